@@ -1,0 +1,96 @@
+"""The user's own model."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fempricing.models.sde import SDE, Model
+from fempricing.support import checks
+from fempricing.support.arrays import Array
+from fempricing.support.functions import evaluate, require
+
+
+@dataclass(frozen=True)
+class Diffusion(Model):
+    """dX = drift(x, t) dt + noise with covariance(x, t), discounted at `discount`.
+
+    `x` has shape (d, ...) and t counts from today. `bounds` holds one (lower, upper) pair for each
+    variable, with ±inf where there is none. A state that would cross a bound stops there.
+    """
+
+    drift: Callable[[Any, Any], Any]
+    covariance: Callable[[Any, Any], Any]
+    discount: float | Callable[[Any, Any], Any]
+    bounds: Sequence[tuple[float, float]]
+
+    def __post_init__(self) -> None:
+        checks.function("drift", self.drift, "of (x, t)")
+        checks.function("covariance", self.covariance, "of (x, t)")
+        pairs = checks.sequence("bounds", self.bounds)
+        checks.store(
+            self,
+            discount=checks.number_or_function("discount", self.discount),
+            bounds=tuple(_interval(f"bounds[{i}]", pair) for i, pair in enumerate(pairs)),
+        )
+
+    def sde(self) -> SDE:
+        d = len(self.bounds)
+        return SDE(
+            tuple(f"x{i}" for i in range(d)),
+            tuple(self.bounds),
+            self._drift,
+            self._covariance,
+            self._discount,
+            assets=d,
+        )
+
+    def _drift(self, x: Array, t: Any) -> Array:
+        return evaluate("drift(x, t)", self.drift, x, t, shape=(len(x),))
+
+    def _discount(self, x: Array, t: Any) -> Array:
+        return evaluate("discount(x, t)", self.discount, x, t)
+
+    def _covariance(self, x: Array, t: Any) -> Array:
+        name = "covariance(x, t)"
+        matrix = evaluate(name, self.covariance, x, t, shape=(len(x), len(x)))
+        variance = np.einsum("ii...->i...", matrix)
+        require(name, variance >= 0, "a variance must not be negative", variance, x, t)
+        if len(x) > 1:
+            deviation = np.sqrt(np.maximum(variance, 1e-300))
+            corr = matrix / deviation / deviation[:, None]
+            symmetric = np.abs(corr - corr.swapaxes(0, 1)) < 1e-9
+            require(name, symmetric, "it must equal the entry across the diagonal", matrix, x, t)
+            least = np.abs(corr).max(axis=(0, 1))
+            require(
+                f"a correlation in {name}",
+                least < 1 + 1e-9,
+                "the covariance must be positive semidefinite",
+                least,
+                x,
+                t,
+            )
+            if len(x) > 2:
+                volume = np.linalg.det(np.moveaxis(corr, (0, 1), (-2, -1)))
+                require(
+                    f"the determinant of the correlations in {name}",
+                    volume > -1e-9,
+                    "the covariance must be positive semidefinite",
+                    volume,
+                    x,
+                    t,
+                )
+        return matrix
+
+
+def _interval(name: str, pair: Any) -> tuple[float, float]:
+    if not np.iterable(pair) or len(pair) != 2:
+        raise ValueError(f"{name} must be a pair (lower, upper), got {pair!r}")
+    lower, upper = (
+        float(end) if end in (-math.inf, math.inf) else checks.number(name, end) for end in pair
+    )
+    if not lower < upper:
+        raise ValueError(f"{name} must have lower < upper, got {pair!r}")
+    return lower, upper

@@ -1,0 +1,40 @@
+"""Parameters that are a number or a function: term structures and local volatilities."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fempricing.support.arrays import Array
+from fempricing.support.functions import evaluate, require
+
+TermStructure = float | Callable[[float], float]
+"""A number, or the instantaneous value as a function of the time from today."""
+
+Volatility = float | Callable[[Any, Any], Any]
+"""A number, or vol(S, t)."""
+
+
+def term_structure(name: str, parameter: TermStructure, t: Any) -> Any:
+    """The parameter's value at time t."""
+    if not callable(parameter):
+        return parameter
+    try:
+        value = np.asarray(parameter(t), dtype=float)
+    except TypeError as error:
+        raise TypeError(f"{name} must be a number or a function of t alone: {error}") from error
+    if value.shape not in ((), np.shape(t)):
+        raise ValueError(f"{name}(t) must return one number, got shape {value.shape}")
+    if not np.isfinite(value).all():
+        raise ValueError(f"{name} is {value} at t = {t}; it must be finite")
+    return value
+
+
+def local_volatility(name: str, vol: Volatility, spot: Array, t: Any) -> Any:
+    """vol(S, t), checked."""
+    if not callable(vol):
+        return vol
+    x = spot[None]
+    values = evaluate(f"{name}(S, t)", lambda x, t: vol(x[0], t), x, t)
+    require(f"{name}(S, t)", values >= 0, "a volatility must not be negative", values, x, t)
+    return values

@@ -1,0 +1,56 @@
+"""What the rest of the library knows of a model: its stochastic differential equation."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fempricing.support import checks
+from fempricing.support.arrays import Array, SpaceTimeFunction
+
+
+@dataclass(frozen=True)
+class SDE:
+    """dX = drift dt + noise of the given covariance, with cash flows discounted at `discount`.
+
+    The functions take states of shape (d, ...) and the time from today, and return shapes
+    (d, ...), (d, d, ...) and (...).
+    """
+
+    variables: tuple[str, ...]
+    bounds: tuple[tuple[float, float], ...]
+    drift: SpaceTimeFunction
+    covariance: SpaceTimeFunction
+    discount: SpaceTimeFunction
+    assets: int = 1
+    """How many of the leading variables a payoff's `on=` combines."""
+    has_spot: bool = True
+    """Whether a payoff with no `on=` is written on the first variable."""
+    prices: tuple[bool, ...] | None = None
+    """Which variables are positive and stay at zero if they get there; None leaves it to a probe."""
+    smooth: bool = False
+    """Whether the coefficients are known to have no kink or jump in the state."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.variables)
+
+    def states(self, name: str, value: Any) -> Array:
+        """Users' states as points of shape (d, n), checked against the bounds."""
+        x = checks.states(name, value, self.variables)
+        for variable, values, (lower, upper) in zip(self.variables, x, self.bounds, strict=True):
+            if (outside := np.flatnonzero((values < lower) | (values > upper))).size:
+                raise ValueError(
+                    f"{name}[{outside[0]}] has {variable} = {values[outside[0]]:g}, "
+                    f"outside the model's range [{lower:g}, {upper:g}]"
+                )
+        return x
+
+
+class Model(ABC):
+    """What moves. A model knows no contract and no mesh."""
+
+    @abstractmethod
+    def sde(self) -> SDE:
+        """The risk-neutral dynamics."""

@@ -1,0 +1,136 @@
+"""Models of one asset: dS = (rate − dividend_yield) S dt + noise."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fempricing.models.parameters import TermStructure, Volatility, local_volatility, term_structure
+from fempricing.models.sde import SDE, Model
+from fempricing.support import checks
+from fempricing.support.arrays import Array
+
+
+class SingleAsset(Model):
+    """An asset with a rate and a dividend yield. Subclasses give its noise and further factors."""
+
+    rate: TermStructure
+    dividend_yield: TermStructure
+
+    def __post_init__(self) -> None:
+        for name in ("rate", "dividend_yield"):
+            checks.store(self, **{name: checks.number_or_function(name, getattr(self, name))})
+
+    def sde(self) -> SDE:
+        return SDE(
+            ("S",),
+            ((0.0, math.inf),),
+            self._drift,
+            self._covariance,
+            self._discount,
+            prices=(True,),
+            smooth=True,
+        )
+
+    def _drift(self, x: Array, t: Any) -> Array:
+        rate = term_structure("rate", self.rate, t)
+        return (rate - term_structure("dividend_yield", self.dividend_yield, t)) * x[:1]
+
+    def _discount(self, x: Array, t: Any) -> Array:
+        return np.full(x.shape[1:], term_structure("rate", self.rate, t))
+
+    @abstractmethod
+    def _covariance(self, x: Array, t: Any) -> Array: ...
+
+
+@dataclass(frozen=True)
+class BlackScholes(SingleAsset):
+    """Noise vol·S dW. Each parameter is a number or an instantaneous term structure f(t)."""
+
+    vol: TermStructure
+    rate: TermStructure = 0.0
+    dividend_yield: TermStructure = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.store(self, vol=checks.number_or_function("vol", self.vol, at_least=0))
+
+    def _covariance(self, x: Array, t: Any) -> Array:
+        vol = term_structure("vol", self.vol, t)
+        if np.any(vol < 0):
+            raise ValueError(f"vol is {vol} at t = {t}; a volatility must not be negative")
+        return (vol * x[None]) ** 2
+
+
+@dataclass(frozen=True)
+class LocalVol(SingleAsset):
+    """Noise vol(S, t)·S dW, with t from today. `vol` may be a `VolSurface`."""
+
+    vol: Volatility
+    rate: TermStructure = 0.0
+    dividend_yield: TermStructure = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.store(self, vol=checks.number_or_function("vol", self.vol, at_least=0))
+
+    def sde(self) -> SDE:
+        return replace(super().sde(), smooth=not callable(self.vol))
+
+    def _covariance(self, x: Array, t: Any) -> Array:
+        return (local_volatility("vol", self.vol, x[0], t) * x[None]) ** 2
+
+
+@dataclass(frozen=True)
+class CEV(SingleAsset):
+    """Constant elasticity of variance: noise vol·S^beta dW, absorbed at S = 0."""
+
+    vol: float
+    beta: float
+    rate: TermStructure = 0.0
+    dividend_yield: TermStructure = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.store(
+            self,
+            vol=checks.number("vol", self.vol, at_least=0),
+            beta=checks.number("beta", self.beta),
+        )
+
+    def _covariance(self, x: Array, t: Any) -> Array:
+        alive = x[None] > 0
+        return alive * self.vol**2 * np.where(alive, x[None], 1.0) ** (2 * self.beta)
+
+
+@dataclass(frozen=True)
+class Heston(SingleAsset):
+    """Noise √v S dW₁, dv = kappa (theta − v) dt + xi √v dW₂, dW₁ dW₂ = rho dt. State (S, v)."""
+
+    kappa: float
+    theta: float
+    xi: float
+    rho: float
+    rate: TermStructure = 0.0
+    dividend_yield: TermStructure = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("kappa", "theta", "xi"):
+            checks.store(self, **{name: checks.number(name, getattr(self, name), at_least=0)})
+        checks.store(self, rho=checks.number("rho", self.rho, at_least=-1, at_most=1))
+
+    def sde(self) -> SDE:
+        return replace(
+            super().sde(), variables=("S", "v"), bounds=((0.0, math.inf),) * 2, prices=(True, False)
+        )
+
+    def _drift(self, x: Array, t: Any) -> Array:
+        return np.concatenate([super()._drift(x, t), self.kappa * (self.theta - x[1:])])
+
+    def _covariance(self, x: Array, t: Any) -> Array:
+        spot, variance = x
+        cross = self.rho * self.xi * spot * variance
+        return np.array([[spot**2 * variance, cross], [cross, self.xi**2 * variance]])

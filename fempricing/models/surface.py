@@ -1,0 +1,58 @@
+"""A local volatility given as a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fempricing.support import checks
+from fempricing.support.arrays import Array, Indices
+
+
+@dataclass(frozen=True)
+class VolSurface:
+    """`vols[i][j]` is the local volatility at `times[i]` and `spots[j]`.
+
+    It is bilinear in (S, t) inside the table and constant beyond its edges.
+    """
+
+    spots: Sequence[float]
+    times: Sequence[float]
+    vols: Sequence[Sequence[float]]
+
+    def __post_init__(self) -> None:
+        for name in ("spots", "times"):
+            knots = checks.vector(name, getattr(self, name), at_least=0)
+            if np.any(np.diff(knots) <= 0):
+                raise ValueError(f"{name} must increase, got {list(knots)}")
+            checks.store(self, **{name: knots})
+        rows = checks.sequence("vols", self.vols)
+        vols = tuple(checks.vector(f"vols[{i}]", row, at_least=0) for i, row in enumerate(rows))
+        if len(vols) != len(self.times) or any(len(row) != len(self.spots) for row in vols):
+            raise ValueError(
+                f"vols must have a row for each of the {len(self.times)} times and a "
+                f"column for each of the {len(self.spots)} spots, got rows of lengths "
+                f"{[len(row) for row in vols]}"
+            )
+        checks.store(self, vols=vols)
+
+    @cached_property
+    def _table(self) -> Array:
+        return np.pad(self.vols, (0, 1), mode="edge")
+
+    def __call__(self, spot: Any, t: Any) -> Array:
+        j, b = _bracket(self.spots, spot)
+        i, a = _bracket(self.times, t if len(self.times) > 1 else 0.0)
+        table = self._table
+        before = (1 - b) * table[i, j] + b * table[i, j + 1]
+        after = (1 - b) * table[i + 1, j] + b * table[i + 1, j + 1]
+        return (1 - a) * before + a * after
+
+
+def _bracket(knots: Sequence[float], values: Any) -> tuple[Indices, Array]:
+    """The knot at or before each value, and the fraction of the way to the next."""
+    position = np.asarray(np.interp(values, knots, np.arange(len(knots))))
+    index = position.astype(int)
+    return index, position - index

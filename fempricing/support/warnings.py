@@ -1,0 +1,25 @@
+"""The library's warnings."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class ConvergenceWarning(UserWarning):
+    """The result's error estimate is above the tolerance that was asked for."""
+
+
+class FallbackWarning(UserWarning):
+    """An optional library cannot be loaded, and something else was used in its place."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep the call."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
