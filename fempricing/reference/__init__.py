@@ -1,0 +1,6 @@
+"""Closed forms and quadratures to check the finite elements against. They share no code."""
+
+from fempricing.reference.dispatch import price
+from fempricing.reference.greeks import black_scholes_greeks
+
+__all__ = ["black_scholes_greeks", "price"]
