@@ -1,4 +1,4 @@
-"""Closed forms and quadratures to check the finite elements against. They share no code."""
+"""Closed forms and quadratures to check the finite elements against."""
 
 from fempricing.reference.dispatch import price
 from fempricing.reference.greeks import black_scholes_greeks

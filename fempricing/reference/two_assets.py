@@ -22,6 +22,7 @@ from fempricing.support.arrays import Array
 
 _REACH = 8.5  # The normal tail beyond is 1e-17.
 _PANEL = 0.5
+_LARGEST_EXPONENT = 650
 _GRADING = np.r_[-(0.5 ** np.arange(1, 46)), 0, 0.5 ** np.arange(1, 46)]
 
 
@@ -37,6 +38,11 @@ def price(model: MultiAsset, payoff: StrikePayoff, maturity: float, spots: Array
     if first == second == 0:
         return discount * intrinsic
     if isinstance(payoff.on, Product):
+        if first * shared > _LARGEST_EXPONENT:
+            raise ValueError(
+                f"no reference formula applies: the product's forward grows by "
+                f"exp({first * shared:.0f}), which overflows"
+            )
         forward = forwards.prod(axis=0) * math.exp(first * shared)
         return discount * expectation(payoff, forward, math.hypot(first + shared, own))
     if not isinstance(payoff.on, Basket | BestOf | WorstOf):
