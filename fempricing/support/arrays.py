@@ -22,3 +22,16 @@ def column(vector: Any, points: Array) -> Array:
 def grid(*axes: Array) -> Array:
     """All combinations of the axes' values, shape (d, n), the last axis varying fastest."""
     return np.stack(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
+
+
+def invert(matrix: Array) -> tuple[Array, Array]:
+    """Inverses and determinants of 1 × 1 to 3 × 3 matrices, shape (d, d, ...), by cofactors."""
+    if len(matrix) == 1:
+        adjugate = np.ones_like(matrix)
+    elif len(matrix) == 2:
+        adjugate = np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
+    else:
+        columns = [(matrix[:, k - 2], matrix[:, k - 1]) for k in range(3)]
+        adjugate = np.array([np.cross(a, b, axis=0) for a, b in columns])
+    determinant = (adjugate[0] * matrix[:, 0]).sum(axis=0)
+    return adjugate / np.where(determinant == 0, 1.0, determinant), determinant

@@ -1,0 +1,199 @@
+"""One solve with its error estimate. Each share is the effect on the goal of changing one thing.
+
+- space: the degree is raised by one. For a linear problem this difference is the dual-weighted
+  residual with the adjoint taken in the higher degree, at all points at once.
+- time: the steps are halved; the Krylov iteration reports its own last change.
+- truncation: the domain is made worse (`Domain.degraded`).
+- quadrature: the adaptive rule's own estimate, carried forward by the maximum principle.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from fempricing.adaptation.records import ErrorShares, Goal
+from fempricing.forms.problem import Problem
+from fempricing.meshing.cells import Lagrange, lagrange
+from fempricing.meshing.mesh import Mesh
+from fempricing.solvers.march import Schedule, Trajectory, march
+from fempricing.solvers.projection import Moments, moments
+from fempricing.solvers.schemes import Scheme
+from fempricing.solvers.space import Space, transfer
+from fempricing.solvers.system import System
+from fempricing.support.arrays import Array, Indices
+from fempricing.support.functions import evaluate
+
+# If the better solve keeps a fraction β of the error, the error is the difference over 1 − β.
+# `_bound` weighs a difference by at least 3, which allows β ≤ 2/3: what a re-entrant corner leaves.
+_AT_POINT, _IN_CELL = 2.0, 1.0
+_ROUNDING = 2e-13
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    """Everything that fixes a discrete solution."""
+
+    problem: Problem
+    mesh: Mesh
+    degree: int
+    scheme: Scheme
+    schedule: Schedule
+    varies: tuple[bool, bool]
+    assembler: str
+    linear_solver: str | None
+
+    def system(self, space: Space, deadline: float = np.inf) -> System:
+        return System(
+            self.problem,
+            space,
+            self.varies,
+            assembler=self.assembler,
+            linear_solver=self.linear_solver,
+            deadline=deadline,
+        )
+
+
+@dataclass(frozen=True)
+class Solved:
+    system: System
+    trajectory: Trajectory
+
+    @property
+    def space(self) -> Space:
+        return self.system.space
+
+    def local(self, cells: Indices) -> Array:
+        return self.trajectory.final[self.space.dofs[cells]]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A solution, the one of the next degree, and the goal's values with their error."""
+
+    discretisation: Discretisation
+    primal: Solved
+    enriched: Solved
+    hosts: Indices
+    reference: Array
+    """The goal's points, as their cells and their reference coordinates there."""
+    value: Array
+    correction: Array
+    """The dual-weighted estimate of the error in space, with its sign and no safety factor."""
+    shares: ErrorShares
+
+
+def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline: float) -> Estimate:
+    """Solve and estimate. `accuracy` is the smallest tolerance on u, once an earlier solve tells it."""
+    problem, mesh, degree = plan.problem, plan.mesh, plan.degree
+    hosts, reference = locate(mesh, goal.points)
+
+    def initial(x: Array, _: None) -> Array:
+        return evaluate("initial", problem.initial, x)
+
+    if accuracy is None:
+        nearby = np.abs(initial(mesh.centres(), None)).mean()
+        accuracy = float(np.min(goal.tolerance(0.03 * nearby * goal.weights) / goal.weights))
+    start = moments(mesh, initial, degree + 2, accuracy / 200)
+    source = _steady_source(plan, accuracy)
+
+    def solve(mesh: Mesh, degree: int, cells: Indices | slice = slice(None)) -> Solved:
+        system = plan.system(Space(mesh, degree), deadline)
+        if source is not None:
+            system.source_load = source.load(system.space, cells)
+        return rerun(system, plan.schedule, cells)
+
+    def rerun(system: System, schedule: Schedule, cells: Indices | slice = slice(None)) -> Solved:
+        load = start.load(system.space, cells)
+        return Solved(system, march(system, plan.scheme, schedule, load, accuracy / 30))
+
+    primal, enriched = solve(mesh, degree), solve(mesh, degree + 1)
+    element, trajectory = primal.space.element, primal.trajectory
+    local, basis = primal.local(hosts), element.values(reference)
+    difference = enriched.local(hosts) - local @ transfer(element, enriched.space.element)
+    correction, space = _bound(difference, enriched.space.element, reference)
+
+    time = np.full(len(hosts), 2 * trajectory.iteration_error)
+    if plan.scheme.order is not None:
+        finer = rerun(primal.system, plan.schedule.halved())
+        time += _bound(finer.local(hosts) - local, element, reference)[1]
+
+    truncation = np.zeros(len(hosts))
+    if degraded := problem.domain.degraded(mesh):
+        worse, kept = degraded
+        position = np.minimum(np.searchsorted(kept, hosts), len(kept) - 1)
+        other = solve(worse, degree, kept)
+        change = np.abs(((other.local(position) - local) * basis).sum(axis=1))
+        truncation = _AT_POINT * np.where(kept[position] == hosts, change, np.abs(local).max())
+        if worse.order != mesh.order:  # the same reference point is another point of that mesh
+            moved = worse.map_points(position, reference)[0] - goal.points
+            slope = primal.space.derivatives(trajectory.final, hosts, reference)[0]
+            truncation += _AT_POINT * np.abs((moved * slope).sum(axis=0))
+
+    largest = np.abs(trajectory.final).max()
+    growth = max(largest / start.magnitude, 1.0) if start.magnitude and not source else 1.0
+    quadrature = (
+        4
+        * growth
+        * (
+            start.error
+            + trajectory.quadrature_error
+            + (source.error * problem.horizon if source else 0.0)
+        )
+    )
+    rounding = _ROUNDING * largest * np.sqrt(len(plan.schedule.legs))
+    weights = goal.weights
+    shares = ErrorShares(
+        weights * space,
+        weights * time,
+        weights * quadrature,
+        weights * truncation,
+        weights * rounding,
+    )
+    return Estimate(
+        plan,
+        primal,
+        enriched,
+        hosts,
+        reference,
+        weights * (local * basis).sum(axis=1),
+        weights * correction,
+        shares,
+    )
+
+
+def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array]:
+    """The points' cells and reference coordinates; an error if any is outside the mesh."""
+    cells, reference = mesh.locate(points)
+    if (outside := np.flatnonzero(cells < 0)).size:
+        raise ValueError(f"the point {points[:, outside[0]].tolist()} is outside the domain")
+    return cells, reference
+
+
+def _steady_source(plan: Discretisation, accuracy: float) -> Moments | None:
+    problem = plan.problem
+    if problem.source is None or plan.varies[1]:
+        return None
+    return moments(
+        plan.mesh,
+        lambda x, _: evaluate("source", problem.source, x, 0.0),
+        plan.degree + 2,
+        accuracy / 200 / problem.horizon,
+    )
+
+
+def _bound(difference: Array, element: Lagrange, reference: Array) -> tuple[Array, Array]:
+    """A difference between two solutions at each point, and the bound on the error that it gives.
+
+    The error changes sign within a cell, and so does the difference, but not at the same places.
+    Its largest size in the cell covers a point that falls on one of its zeros.
+    """
+    at_point = (difference * element.values(reference)).sum(axis=1)
+    in_cell = np.abs(difference @ sampling(element)).max(axis=1)
+    return at_point, _AT_POINT * np.abs(at_point) + _IN_CELL * np.maximum(in_cell, np.abs(at_point))
+
+
+@cache
+def sampling(element: Lagrange) -> Array:
+    """Nodal values to the values at enough points to find their maximum over the cell."""
+    return transfer(element, lagrange(element.cell, element.degree + 2))

@@ -1,0 +1,68 @@
+"""Where, and along which axis, the error in the goal comes from: dual-weighted residuals.
+
+Let s be the part of the enriched solution that the lower degree cannot hold, and z the adjoint
+solution for the goal J. Galerkin orthogonality gives, up to terms at the horizon in J's own cells,
+
+    J(error) = ∫ (s, ∂z/∂t) − a(s, z) dt,
+
+which splits over cells, and on a tensor mesh also over the axes of s.
+"""
+
+from functools import cache, reduce
+
+import numpy as np
+
+from fempricing.adaptation.estimate import Estimate, sampling
+from fempricing.meshing.cells import Cell, Lagrange, lagrange
+from fempricing.solvers.march import march_adjoint
+from fempricing.solvers.space import transfer
+from fempricing.support.arrays import Array
+
+_MOST_ASSEMBLIES = 8
+
+
+@cache
+def _surpluses(element: Lagrange, directions: int) -> Array:
+    """Nodal values to those of u − Iu, with I interpolating a degree lower along each direction."""
+    cell = element.cell if directions == 1 else Cell(1, simplex=False)
+    high, low = lagrange(cell, element.degree), lagrange(cell, element.degree - 1)
+    identity = np.eye(high.size)
+    surplus = identity - transfer(high, low) @ transfer(low, high)
+    return np.array(
+        [
+            reduce(np.kron, [surplus if j == k else identity for j in range(directions)])
+            for k in range(directions)
+        ]
+    )
+
+
+def dual_weighted(result: Estimate, importance: Array) -> Array:
+    """Indicators of shape (directions, cells), for the goal Σ importance·|error in u| at its points."""
+    plan, primal, enriched = result.discretisation, result.primal, result.enriched
+    space, rich, schedule = primal.space, enriched.space, plan.schedule
+    surpluses = _surpluses(rich.element, len(plan.mesh.parts))
+    signed = np.where(result.correction < 0, -importance, importance)
+    goal = space.gather(signed[:, None] * space.element.values(result.reference), result.hosts)
+    adjoint = march_adjoint(primal.system, plan.scheme, schedule, primal.trajectory, goal)
+
+    total = np.zeros(plan.mesh.parts.shape)
+    span = plan.problem.horizon / min(len(schedule.legs), _MOST_ASSEMBLIES)
+    for leg, dual, snapshots in zip(
+        schedule.legs, adjoint, enriched.trajectory.snapshots, strict=True
+    ):
+        u = snapshots()
+        mean = ((u[1:] + u[:-1]) / 2)[:, rich.dofs].swapaxes(0, 1)
+        z = dual[:, space.dofs].swapaxes(0, 1) @ transfer(space.element, rich.element)
+        steps = leg.length * np.diff(schedule.fractions)[:, None]
+        operator = enriched.system.matrices(span * ((leg.start + leg.length / 2) // span + 0.5))
+        residual = (
+            np.diff(z, axis=1) @ enriched.system.assembler.mass
+            - steps * (z[:, 1:] + z[:, :-1]) / 2 @ operator
+        )
+        total += np.einsum("kmtb,mtb->km", mean @ surpluses[:, None], residual)
+
+    indicators = np.abs(total)
+    own = np.abs(enriched.local(result.hosts) @ surpluses @ sampling(rich.element)).max(axis=2)
+    for row, values in zip(indicators, own * importance, strict=True):
+        np.add.at(row, result.hosts, values)
+    return indicators

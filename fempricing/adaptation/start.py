@@ -1,0 +1,150 @@
+"""The first discretisation: degree, mesh, time scheme and steps for a given tolerance."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fempricing.adaptation.estimate import Discretisation
+from fempricing.adaptation.options import Options
+from fempricing.forms.coefficients import CoefficientForm, check_form
+from fempricing.forms.inspection import problem_breaks
+from fempricing.forms.problem import Problem
+from fempricing.meshing.mesh import Mesh
+from fempricing.meshing.sources import as_domain
+from fempricing.solvers.march import Schedule
+from fempricing.solvers.schemes import SCHEMES
+from fempricing.solvers.system import boundary_data, time_dependence
+from fempricing.support.arrays import Array, invert
+
+_MAX_DOFS = {1: 100_000, 2: 250_000, 3: 80_000}
+_LARGEST_FIXED_MESH = 20
+"""A mesh that the user fixes may have this many times the default number of unknowns."""
+
+
+def dof_budget(options: Options, dimension: int) -> int:
+    return options.max_dofs or _MAX_DOFS[dimension]
+
+
+def count_dofs(mesh: Mesh, degree: int) -> int:
+    return int(mesh.numbering(degree).max()) + 1
+
+
+def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple[Mesh, int]:
+    """A mesh and a degree that are likely to meet the tolerance, within the budget if any are."""
+    digits = float(np.clip(-math.log10(rtol), 2, 10))
+    degree = options.degree or _degree(d, digits)
+    if options.mesh is not None and not isinstance(options.mesh, str):
+        mesh = as_domain(options.mesh).mesh(1.0, cells=options.cells or ())
+        return mesh, options.degree or _affordable(mesh, degree, dof_budget(options, d))
+    if options.cells:
+        dofs = math.prod(n * degree for n in options.cells * (d if len(options.cells) == 1 else 1))
+        if dofs > (limit := options.max_dofs or _LARGEST_FIXED_MESH * _MAX_DOFS[d]):
+            raise ValueError(
+                f"cells={options.cells} of degree {degree} make about {dofs} unknowns, "
+                f"above max_dofs={limit}"
+            )
+    size = max(_size(degree, digits), 0.25)
+    while True:
+        mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
+        if options.degree is None and mesh.kind != "tensor":
+            degree = min(degree, 5 if d < 3 else 3)
+        if options.cells or size > 20 or count_dofs(mesh, degree) <= dof_budget(options, d):
+            return mesh, options.degree or _affordable(mesh, degree, dof_budget(options, d))
+        size *= 2
+
+
+def _degree(dimension: int, digits: float) -> int:
+    if dimension == 1:
+        return int(np.clip(round(digits + 1), 4, 8))
+    return int(np.clip(round(digits), 3, 7 if dimension == 2 else 4))
+
+
+def _size(degree: int, digits: float) -> float:
+    """Cell size over length scale at which polynomials render a Gaussian to so many digits."""
+    n = degree + 1
+    return 4 * (10.0**-digits * math.sqrt(math.factorial(n))) ** (1 / n)
+
+
+def _affordable(mesh: Mesh, degree: int, budget: int) -> int:
+    while degree > 1 and count_dofs(mesh, degree) > budget:
+        degree -= 1
+    return degree
+
+
+def first_discretisation(problem: Problem, options: Options, d: int, rtol: float) -> Discretisation:
+    mesh, degree = first_mesh(problem, options, d, rtol)
+    if mesh.dimension != d:
+        raise ValueError(f"the mesh has {mesh.dimension} dimensions, but the problem has {d}")
+    varies = time_dependence(problem, mesh)
+    scheme = SCHEMES[options.scheme or ("radau" if any(varies) or options.steps else "krylov")]
+    if scheme.order is None and any(varies):
+        what = "the coefficients" if varies[0] else "the source or boundary data"
+        raise ValueError(
+            f"scheme='krylov' needs a problem that is constant in time, but {what} "
+            "depend on t; use 'radau'"
+        )
+    if scheme.order is None and options.steps:
+        raise ValueError(
+            f"steps={options.steps} does not apply to scheme='krylov', which takes none"
+        )
+    if not isinstance(problem.form, CoefficientForm):
+        _check_form(problem, mesh, varies[0])
+    schedule = Schedule.of(problem, _breaks(problem, mesh) if any(varies) else ())
+    if scheme.order is not None:
+        legs = len(schedule.legs)
+        if options.steps and options.steps < legs:
+            raise ValueError(
+                f"steps={options.steps} is too few: dates and jumps in the "
+                f"coefficients cut the time into {legs} intervals"
+            )
+        guess = np.clip(0.6 * max(rtol, 1e-12) ** (-1 / scheme.order), 4, 64)
+        restarts = 1 + len(problem.events)
+        schedule = schedule.with_steps(options.steps or max(round(guess * restarts**0.7), 2 * legs))
+    return Discretisation(
+        problem,
+        mesh,
+        degree,
+        scheme,
+        schedule,
+        varies,
+        options.assembler or "batched",
+        options.linear_solver,
+    )
+
+
+def _check_form(problem: Problem, mesh: Mesh, varies: bool) -> None:
+    points = mesh.cell.quadrature(3)[0]
+    h = np.abs(invert(mesh.jacobian(points))[1]) ** (1 / mesh.dimension)
+    for fraction in (0.001, 0.25, 0.5, 0.75, 0.999) if varies else (0.5,):
+        check_form(problem.form, mesh.map(points), fraction * problem.horizon, h)
+
+
+def _breaks(problem: Problem, mesh: Mesh) -> list[float]:
+    if problem.breaks is not None:
+        return list(problem.breaks)
+
+    def some(points: Array) -> Array:
+        return points[:, :: math.ceil(points.shape[1] / 24)]
+
+    boundary = [
+        (datum, some(mesh.face_centres()[:, faces]))
+        for kind in ("dirichlet", "neumann")
+        for _, datum, faces in boundary_data(problem, mesh, kind)
+    ]
+    return problem_breaks(problem, some(mesh.centres()), boundary)
+
+
+def on_better_domain(plan: Discretisation, options: Options, rtol: float) -> Discretisation | None:
+    """A fresh start on the improved domain, if there is one and the mesh is not fixed."""
+    if (domain := plan.problem.domain.improved()) is None:
+        return None
+    problem = replace(plan.problem, domain=domain)
+    options = replace(options, degree=plan.degree)
+    mesh, _ = first_mesh(problem, options, plan.mesh.dimension, rtol)
+    varies = time_dependence(problem, mesh)  # a new side may bring its own data
+    if any(varies) and plan.scheme.order is None:
+        if options.scheme:
+            return None
+        return first_discretisation(problem, options, mesh.dimension, rtol)
+    return replace(plan, problem=problem, mesh=mesh, varies=varies)

@@ -1,0 +1,149 @@
+"""Where a claim's value is not smooth, as seen in a chart: kinks, barriers and the model's breaks."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fempricing.contracts import BestOf, WorstOf
+from fempricing.forms.claim import Claim, Level, levels
+from fempricing.forms.coordinates import Chart, Plane
+from fempricing.forms.dynamics import Dynamics
+from fempricing.forms.inspection import along, common, line_breaks
+from fempricing.meshing.breaks import find_breaks
+from fempricing.support.arrays import Array, PointFunction, grid
+
+
+@dataclass
+class Barriers:
+    """A claim's barrier sorted by what the mesh must do about it."""
+
+    walls: Array
+    """Continuous barriers that bound an axis, shape (d, 2); ±inf where there is none."""
+    planes: list[Plane] = field(default_factory=list)
+    """Other flat parts: watched on dates, or cutting a corner out of the domain."""
+    curved: list[Level] = field(default_factory=list)
+
+
+def sort_barriers(claim: Claim, chart: Chart) -> Barriers:
+    found = Barriers(np.tile([-math.inf, math.inf], (claim.sde.dimension, 1)))
+    barrier = claim.barrier
+    if barrier is None or barrier.on is None:
+        return found
+    for end, value in enumerate((barrier.lower, barrier.upper)):
+        if value is None:
+            continue
+        # The best of several prices is below a level only if all are, which is no box.
+        corner = claim.sde.assets > 1 and isinstance(barrier.on, (BestOf, WorstOf)[end])
+        for level in levels(barrier.on, value, claim.sde.assets):
+            if (plane := chart.plane(level)) is None:
+                found.curved.append(level)
+            elif claim.continuous and not corner:
+                found.walls[plane.axis, end if plane.rising else 1 - end] = plane.position
+            else:
+                found.planes.append(plane)
+    return found
+
+
+def level_function(level: Level, chart: Chart, assets: int) -> PointFunction:
+    """A smooth function of y that vanishes on the level."""
+    if (plane := chart.plane(level)) is not None:
+        return lambda y: y[plane.axis] - plane.position
+    return lambda y: level.underlying(chart.inverse(y)[:assets]) - level.value
+
+
+def crosses(function: PointFunction, box: Array) -> bool:
+    """Whether the function changes sign inside a box (d, 2)."""
+    values = function(grid(*[np.linspace(*ends, 15)[1:-1] for ends in box]))
+    corners = function(grid(*(box + 1e-9 * np.ptp(box, axis=1)[:, None] * [1, -1])))
+    return bool(min(values.min(), corners.min()) < 0 < max(values.max(), corners.max()))
+
+
+def crossings(function: PointFunction, axis: int, centre: Array, ends: Array) -> Array:
+    """Roughly where the function changes sign on the line along an axis through a point."""
+    line = np.linspace(ends[0], ends[1], 400)
+    signs = along(function, axis, centre)(line).ravel() > 0
+    return line[1:][signs[1:] != signs[:-1]]
+
+
+def payoff_breaks(
+    claim: Claim, chart: Chart, centre: Array, deviation: Array, box: Array
+) -> list[tuple[tuple[float, ...], Array]]:
+    """For each axis, the flat kinks of a user's payoff, and all its kinks on lines near the centre."""
+    offsets = [0.0] if len(box) == 1 else [0.0, -0.731, 0.913]
+    through = np.clip(centre[:, None] + deviation[:, None] * offsets, box[:, :1], box[:, 1:])
+    found = []
+    for k, (lower, upper) in enumerate(box):
+        lines = line_breaks(
+            lambda y: claim.payoff(chart.inverse(y)),
+            k,
+            through,
+            (lower, upper),
+            1200 // len(box) ** 2,
+        )
+        every = np.sort(np.concatenate(lines))
+        found.append((common(lines, upper - lower), every[:: len(every) // 40 + 1]))
+    return found
+
+
+def model_breaks(
+    dynamics: Dynamics, centre: Array, box: Array, times: list[float]
+) -> list[tuple[float, ...]]:
+    """For each axis, where the coefficients kink. A jump in the covariance is refused."""
+    found = []
+    for k, (lower, upper) in enumerate(box):
+        inset = 1e-6 * (upper - lower)
+        ends = (lower + inset, upper - inset)
+        lines = []
+        for t in times:
+
+            def size(y: Array, t: float = t) -> Array:
+                # On top of the variance, so that a drift that is zero but for rounding is smooth.
+                local = dynamics(y, t)
+                return local.stacked() + 3 * np.abs(local.variance).sum(axis=0) + 1e-3
+
+            breaks = find_breaks(along(size, k, centre), *ends, 150)
+            lines.append(
+                breaks.positions[
+                    (breaks.positions > lower + 10 * inset)
+                    & (breaks.positions < upper - 10 * inset)
+                ]
+            )
+            _refuse_jumps(dynamics, k, centre, breaks.jumps, inset * 1e-4, t)
+        shared = np.array(common(lines, upper - lower))
+        found.append(tuple(shared))
+    return found
+
+
+def _refuse_jumps(
+    dynamics: Dynamics, axis: int, centre: Array, positions: Array, gap: float, t: float
+) -> None:
+    """The weak form differentiates the covariance, so a jump would solve another equation."""
+    row = along(lambda y: dynamics.covariance(y, t)[axis], axis, centre)
+    for position in positions:
+        before, after = row(position + np.array([-gap, gap])).reshape(-1, 2).T
+        if np.abs(after - before).max() > 1e-5 * np.abs(after + before).max():
+            y = centre.copy()
+            y[axis] = position
+            name, value = dynamics.sde.variables[axis], dynamics.chart.inverse(y)[axis]
+            raise ValueError(
+                f"the volatility jumps at {name} = {value:.6g}. It must be continuous "
+                "in the state, though it may jump in time; replace the step by a ramp"
+            )
+
+
+def payoff_growth(claim: Claim, chart: Chart, centre: Array, box: Array, scale: float) -> Array:
+    """g with payoff ~ exp(g·distance) towards each side (d, 2), where it grows over twentyfold."""
+    growth = np.zeros_like(box)
+    for k, end in itertools.product(np.flatnonzero(chart.logarithmic), (0, 1)):
+        distance = (box[k, end] - centre[k]) * (2 * end - 1)
+        if distance < 1:
+            continue
+        ticks = [[*ends, middle] for ends, middle in zip(box, centre, strict=True)]
+        ticks[k] = [centre[k], box[k, end]]
+        y = grid(*map(np.array, ticks))
+        sizes = np.log(np.abs(claim.payoff(chart.inverse(y))) + scale)
+        if (rise := np.max(sizes[y[k] != centre[k]] - sizes[y[k] == centre[k]])) > 3:
+            growth[k, end] = round(rise / distance) or rise / distance
+    return growth

@@ -1,0 +1,78 @@
+"""The change of variables between a price V(x, t) and the unknown u(ξ, τ) of its weak form.
+
+τ = maturity − t, ξ = y(x) + velocity·τ, and V = N(ξ)·u. Moving with the forward removes most of the
+advection, and the numeraire N keeps u bounded where the payoff grows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fempricing.forms.coordinates import Chart
+from fempricing.support.arrays import Array, column
+
+FRAMES = ("moving", "fixed")
+
+
+@dataclass(frozen=True)
+class Numeraire:
+    """log N = Σₖ growth[k, 0]·softplus(centre[k] − ξₖ) + growth[k, 1]·softplus(ξₖ − centre[k])."""
+
+    growth: Array
+    centre: Array
+
+    def __call__(self, points: Array) -> Array:
+        if not self.growth.any():
+            return np.ones(points.shape[1:])
+        offset = points - column(self.centre, points)
+        down, up = (column(g, points) for g in self.growth.T)
+        return np.exp((down * np.logaddexp(0, -offset) + up * np.logaddexp(0, offset)).sum(axis=0))
+
+    def derivatives(self, points: Array) -> tuple[Array, Array]:
+        """∇N / N and ∇²N / N."""
+        rising = (1 + np.tanh((points - column(self.centre, points)) / 2)) / 2
+        down, up = (column(g, points) for g in self.growth.T)
+        slope = (down + up) * rising - down
+        second = slope * slope[:, None]
+        np.einsum("ii...->i...", second)[...] += (down + up) * rising * (1 - rising)
+        return slope, second
+
+
+@dataclass(frozen=True)
+class Frame:
+    chart: Chart
+    velocity: Array
+    numeraire: Numeraire
+    maturity: float
+
+    @property
+    def name(self) -> str:
+        return "moving" if self.velocity.any() else "fixed"
+
+    def points(self, states: Array) -> Array:
+        """Today's states as ξ."""
+        return self.chart.forward(states) + column(self.velocity * self.maturity, states)
+
+    def states(self, points: Array) -> Array:
+        """ξ as today's states."""
+        return self.chart.inverse(points - column(self.velocity * self.maturity, points))
+
+    def greeks(
+        self, states: Array, u: Array, gradient: Array, hessian: Array, rate: Array
+    ) -> tuple[Array, Array, Array]:
+        """∂V/∂x, ∂²V/∂x² and ∂V/∂t from u and its derivatives in ξ and τ, by the chain rule."""
+        points = self.points(states)
+        weight = self.numeraire(points)
+        slope, curvature = self.numeraire.derivatives(points)
+        cross = slope * gradient[:, None]
+        second = weight * (hessian + cross + cross.swapaxes(0, 1) + curvature * u)
+        first = weight * (gradient + slope * u)
+        jacobian, bend = self.chart.derivatives(states)
+        gamma = np.einsum("ain,abn,bjn->ijn", jacobian, second, jacobian) + np.einsum(
+            "an,aijn->ijn", first, bend
+        )
+        return (
+            np.einsum("an,ain->in", first, jacobian),
+            gamma,
+            -weight * rate - self.velocity @ first,
+        )

@@ -1,0 +1,111 @@
+"""What a problem's own functions reveal: the lines and the times at which they are not smooth."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fempricing.forms.coefficients import coefficients
+from fempricing.forms.problem import Problem
+from fempricing.meshing.box import SIDES, Box, GradedBox
+from fempricing.meshing.breaks import find_breaks
+from fempricing.meshing.grading import Axis, Focus
+from fempricing.support.arrays import Array, PointFunction, SpaceTimeFunction
+from fempricing.support.functions import evaluate, over_times, reads_time
+
+_MOST_VERTICES = 200
+
+
+def time_breaks(function: SpaceTimeFunction, x: Array, horizon: float) -> tuple[float, ...]:
+    """The times at which `function` jumps or kinks at any of the points (d, m).
+
+    The scan's widest gap is about a day, or a thousandth of the horizon if that is less.
+    """
+    if not reads_time(lambda t: function(x[:, :, None], t)):
+        return ()
+    panels = int(np.clip(70 * horizon, 180, 2000))
+    times = find_breaks(lambda t: over_times(function, x, t), 0.0, horizon, panels).positions
+    # A singular end, such as √t, needs steps that shrink towards it.
+    graded = horizon * 0.2 ** np.arange(1, 9)
+    early, late = times < 1e-9 * horizon, times > (1 - 1e-9) * horizon
+    found = [*times[~early & ~late], *graded * early.any(), *(horizon - graded * late.any())]
+    return tuple(sorted(t for t in found if 0 < t < horizon))
+
+
+def line_breaks(
+    function: PointFunction, axis: int, through: Array, ends: tuple[float, float], panels: int
+) -> list[Array]:
+    """The breaks of `function` on the line along an axis through each of the points (d, m)."""
+    return [
+        find_breaks(along(function, axis, point), *ends, panels).positions for point in through.T
+    ]
+
+
+def along(function: PointFunction, axis: int, point: Array) -> PointFunction:
+    """`function` as a function of one coordinate, the others held at the point's."""
+
+    def restricted(values: Array) -> Array:
+        x = np.repeat(point[:, None, None], len(values), axis=2)
+        x[axis] = values
+        return function(x)
+
+    return restricted
+
+
+def common(lines: list[Array], length: float) -> tuple[float, ...]:
+    """The breaks that two of the lines share, or all of a single line's: those across the axis."""
+    found = np.sort(np.concatenate(lines))
+    if len(lines) > 1:
+        found = found[1:][np.diff(found) < 1e-8 * length]
+    return tuple(found[:: math.ceil(len(found) / _MOST_VERTICES) or 1])
+
+
+def with_graded_box(problem: Problem) -> Problem:
+    """The problem with its `Box` graded towards the initial kinks, and vertices on every break."""
+    box = problem.domain
+    if not isinstance(box, Box):
+        return problem
+    lower, upper = np.array(box.lower), np.array(box.upper)
+    d, t = len(lower), 0.4809 * problem.horizon
+    fractions = [[0.5]] if d == 1 else [[0.4809, 0.2713, 0.7541, 0.0917, 0.8863]]
+    through = lower[:, None] + (upper - lower)[:, None] * np.array(fractions)
+    diffusion = coefficients(problem.form, through[:, :, None], t)[1:, 1:, :, 0]
+
+    def initial(x: Array) -> Array:
+        return evaluate("initial", problem.initial, x)
+
+    def data(x: Array) -> Array:
+        matrix = coefficients(problem.form, x, t).reshape(-1, *x.shape[1:])
+        return np.concatenate([matrix, evaluate("source", problem.source or 0.0, x, t)[None]])
+
+    axes = []
+    for k, ends in enumerate(zip(box.lower, box.upper, strict=True)):
+        length = ends[1] - ends[0]
+        inner = (ends[0] + 1e-7 * length, ends[1] - 1e-7 * length)  # the ends may be singular
+        kinks, others = (
+            [
+                x
+                for x in common(line_breaks(f, k, through, inner, 400 // d**2), length)
+                if min(x - ends[0], ends[1] - x) > 1e-5 * length
+            ]
+            for f in (initial, data)
+        )
+        spread = math.sqrt(2 * abs(diffusion[k, k].mean()) * problem.horizon)
+        foci = [Focus(*ends, length / 3)] + [Focus(x, x, max(spread, 1e-4 * length)) for x in kinks]
+        axes.append(Axis(*ends, SIDES[k], ends, (*kinks, *others), tuple(foci)))
+    return replace(problem, domain=GradedBox(tuple(axes)))
+
+
+def problem_breaks(problem: Problem, x: Array, boundary: list[tuple[Any, Array]]) -> list[float]:
+    """Breaks in time of the form and source at the points x, and of each datum at its own points."""
+    if problem.breaks is not None:
+        return list(problem.breaks)
+    found = list(time_breaks(lambda x, t: coefficients(problem.form, x, t), x, problem.horizon))
+    for datum, points in [(problem.source or 0.0, x), *boundary]:
+        found += time_breaks(_as_function(datum), points, problem.horizon)
+    return found
+
+
+def _as_function(datum: Any) -> SpaceTimeFunction:
+    return lambda x, t: evaluate("a source or boundary value", datum, x, t)

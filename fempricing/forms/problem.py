@@ -1,0 +1,113 @@
+"""A linear parabolic problem in weak form."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import skfem
+
+from fempricing.meshing import Box
+from fempricing.meshing.sources import as_domain
+from fempricing.support import checks
+from fempricing.support.arrays import SpaceTimeFunction
+
+Data = float | Callable[[Any, Any], Any]
+"""A number or f(x, t)."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """At `time`, the solution u(x) is replaced by `update(x, u)`, point by point."""
+
+    time: float
+    update: Callable[[Any, Any], Any]
+
+    def __post_init__(self) -> None:
+        checks.store(self, time=checks.positive("an event's time", self.time))
+        checks.function("update", self.update, "of (x, u)")
+
+
+@dataclass(frozen=True)
+class Flux:
+    """Neumann data given as a vector field q(x, t), of which the normal component counts."""
+
+    vector: SpaceTimeFunction
+
+    def __call__(self, x: Any, t: Any) -> Any:
+        return self.vector(x, t)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """d/dt (u, v) + form(u, v) = (source, v) + ∮ neumann·v on 0 < t < horizon, u(0) = initial.
+
+    Attributes:
+        form: a `skfem.BilinearForm` of values and gradients, which may read `w.x`, `w.t`, `w.h`.
+        initial: a number or f(x), with x of shape (d, ...). It may have kinks and jumps.
+        domain: a `Box`, the path of a gmsh .geo file or of a mesh file, or a scikit-fem mesh.
+        dirichlet, neumann: a number or f(x, t) for all the boundary that the other does not name,
+            or a dict of them by boundary name. A boundary with neither is natural.
+        events: changes to the solution at given times.
+        breaks: times at which the coefficients or data jump or kink. By default they are searched for.
+    """
+
+    form: Any
+    initial: float | Callable[[Any], Any]
+    domain: Any
+    horizon: float
+    dirichlet: Data | Mapping[str, Data] | None = None
+    source: Data | None = None
+    _: KW_ONLY
+    neumann: Data | Mapping[str, Data] | None = None
+    events: Sequence[Event] = ()
+    breaks: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.form, skfem.BilinearForm):
+            raise TypeError(
+                "form must be a function of (u, v, w) decorated with "
+                f"@skfem.BilinearForm, got {self.form!r}"
+            )
+        if not isinstance(self.domain, Box):
+            checks.store(self, domain=as_domain(self.domain))
+        checks.store(
+            self,
+            initial=checks.number_or_function("initial", self.initial),
+            horizon=checks.positive("horizon", self.horizon),
+            events=tuple(self.events),
+        )
+        if self.source is not None:
+            checks.store(self, source=checks.number_or_function("source", self.source))
+        if self.breaks is not None:
+            checks.store(self, breaks=tuple(checks.number("a break", t) for t in self.breaks))
+        self._check_boundary_data()
+        for event in self.events:
+            if not isinstance(event, Event):
+                raise TypeError(f"events must be Event(time, update), got {event!r}")
+            if event.time >= self.horizon:
+                raise ValueError(
+                    f"the event at {event.time} is not before the horizon {self.horizon}"
+                )
+
+    def _check_boundary_data(self) -> None:
+        for kind in ("dirichlet", "neumann"):
+            data = getattr(self, kind)
+            if isinstance(data, Mapping):
+                data = {
+                    name: checks.number_or_function(f"{kind}[{name!r}]", value)
+                    for name, value in data.items()
+                }
+            elif data is not None:
+                data = checks.number_or_function(kind, data)
+            checks.store(self, **{kind: data})
+        if shared := self.conditions("dirichlet").keys() & self.conditions("neumann").keys():
+            name = shared.pop()
+            where = "the whole boundary" if name is None else f"the boundary {name!r}"
+            raise ValueError(f"dirichlet and neumann are both given on {where}")
+
+    def conditions(self, kind: str) -> dict[str | None, Data]:
+        """The "dirichlet" or "neumann" data by boundary name; None stands for all the rest."""
+        data = getattr(self, kind)
+        if data is None:
+            return {}
+        return dict(data) if isinstance(data, Mapping) else {None: data}

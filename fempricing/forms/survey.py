@@ -1,0 +1,162 @@
+"""What the model does over a claim's life: where it gets to, and what stops it on each side."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fempricing.forms.claim import Claim
+from fempricing.forms.coordinates import Chart
+from fempricing.forms.dynamics import Dynamics, explodes, probe_edge, sample_times, sde_reads_time
+from fempricing.forms.features import Barriers, sort_barriers
+from fempricing.forms.inspection import time_breaks
+from fempricing.forms.reach import Reach, constant_reach, reach
+from fempricing.support.arrays import Array, Mask, grid
+
+OPEN, NATURAL, BARRIER, ABSORBING, VANISHING = (
+    "open",
+    "natural",
+    "barrier",
+    "absorbing",
+    "vanishing",
+)
+"""The kinds of side: artificial; needing no condition; knocking out; stopping the state; and the
+infinity that a strict local martingale's numeraire reaches."""
+
+
+@dataclass(frozen=True)
+class Side:
+    """The furthest that an axis can go at one end, and the kind of side there."""
+
+    position: float
+    kind: str
+    exact: bool
+    """False if it stands in for an infinite one, and so has an error of its own."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A claim's model near the given states (d, n), in a chart."""
+
+    claim: Claim
+    chart: Chart
+    states: Array
+    prices: tuple[bool, ...]
+    accuracy: float
+    """The smallest tolerance, relative to the payoff's scale."""
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.claim.sde, self.chart)
+
+    @cached_property
+    def points(self) -> Array:
+        return self.chart.forward(self.states)
+
+    @cached_property
+    def span(self) -> Array:
+        return np.stack([self.points.min(axis=1), self.points.max(axis=1)], axis=1)
+
+    @cached_property
+    def centre(self) -> Array:
+        return np.sort(self.points, axis=1)[:, self.points.shape[1] // 2]
+
+    @cached_property
+    def units(self) -> Array:
+        """A length on each axis that is large beside rounding."""
+        return np.where(
+            self.chart.logarithmic, 1.0, np.maximum(np.abs(self.span).max(axis=1), 1e-3)
+        )
+
+    @cached_property
+    def reads_time(self) -> bool:
+        return sde_reads_time(self.claim.sde, self.states[:, :1])
+
+    @cached_property
+    def breaks(self) -> tuple[float, ...]:
+        return self.breaks_at(self.centre[:, None])
+
+    def breaks_at(self, y: Array) -> tuple[float, ...]:
+        if not self.reads_time:
+            return ()
+        return time_breaks(lambda y, t: self.dynamics(y, t).stacked() + 1.0, y, self.claim.maturity)
+
+    @cached_property
+    def times(self) -> list[float]:
+        return list(sample_times(self.breaks, self.claim.maturity, self.reads_time))
+
+    @cached_property
+    def barriers(self) -> Barriers:
+        return sort_barriers(self.claim, self.chart)
+
+    @cached_property
+    def invariant(self) -> Mask:
+        """The axes along which a built-in model's coefficients do not change."""
+        d = len(self.centre)
+        if not self.claim.sde.smooth:
+            return np.zeros(d, dtype=bool)
+        base = self.centre + 0.37 * self.units
+        y = base[:, None] + np.hstack([np.zeros((d, 1)), np.diag(self.units)])
+        values = np.vstack([self.dynamics(y, t).stacked() for t in self.times])
+        return np.abs(values[:, 1:] - values[:, :1]).max(axis=0) <= 1e-14 * np.abs(values).max()
+
+    @cached_property
+    def sides(self) -> list[tuple[Side, Side]]:
+        found = [[self._model_side(k, end) for end in (0, 1)] for k in range(len(self.centre))]
+        for k, end in itertools.product(range(len(found)), (0, 1)):
+            wall = self.barriers.walls[k, end]
+            if (2 * end - 1) * (found[k][end].position - wall) >= 0:
+                found[k][end] = Side(wall, BARRIER, True)
+        return [(lower, upper) for lower, upper in found]
+
+    def _model_side(self, k: int, end: int) -> Side:
+        sde, maturity, sign = self.claim.sde, self.claim.maturity, 2 * end - 1
+        if self.chart.logarithmic[k]:
+            # Beyond this factor a price is as good as zero, or as infinite.
+            distance = math.log(1e4 / self.accuracy)
+            if (
+                not self.invariant[k]
+                and self.chart.name == "log"
+                and explodes(
+                    sde, self.chart.inverse(self.centre), k, math.exp(sign * distance), maturity
+                )
+            ):
+                return Side(self.span[k, end] + sign * distance, (ABSORBING, VANISHING)[end], False)
+            return Side(self.span[k, end] + sign * 280 / sde.assets**1.5, OPEN, False)  # overflow
+        if math.isinf(bound := sde.bounds[k][end]):
+            return Side(self.span[k, end] + sign * 1e30 * self.units[k], OPEN, False)
+        if sde.prices is not None and not sde.prices[k]:
+            return Side(bound, NATURAL, True)
+        edge = probe_edge(sde, self.chart.inverse(self.centre), k, end, maturity)
+        return Side(bound, NATURAL if edge.natural else ABSORBING, True)
+
+    @cached_property
+    def limits(self) -> Array:
+        return np.array([[side.position for side in pair] for pair in self.sides])
+
+    def reach(self, levels: list[float]) -> Reach:
+        arguments = (self.dynamics, self.span, self.limits, self.claim.maturity, levels)
+        if self.invariant.all() and not self.reads_time:
+            return constant_reach(*arguments)
+        return reach(*arguments, self.breaks)
+
+    def require_stoppable(self, k: int, end: int, box: Array) -> None:
+        """A price at zero does not stop the other variables, so the claim must not depend on them."""
+        if len(box) == 1 or not self.prices[k]:
+            return
+        ticks = [np.linspace(*ends, 9) for ends in box]
+        ticks[k] = box[k, end : end + 1]
+        x = self.chart.inverse(grid(*ticks))
+        x[k] = 0
+        if (
+            np.ptp(self.claim.at_maturity(x)) > 0
+            or np.ptp(self.claim.is_beyond(x) * 1)
+            or np.ptp(self.claim.sde.discount(x, self.times[0])) > 0
+        ):
+            raise ValueError(
+                f"{self.claim.sde.variables[k]} can reach zero in this model while the "
+                "claim still depends on the other variables, which is not supported. "
+                "Bound its volatility near zero"
+            )

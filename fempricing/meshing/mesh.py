@@ -1,0 +1,202 @@
+"""A mesh of simplices or cubes in one to three dimensions, straight or curved."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fempricing.meshing import refinement
+from fempricing.meshing.cells import Cell, Lagrange, lagrange
+from fempricing.meshing.location import BoxTree
+from fempricing.support.arrays import Array, Indices, Mask, invert
+
+ON_BOUNDARY = 1e-9
+"""A point this far outside a cell, relative to its size, still counts as in it."""
+
+
+class Mesh:
+    """Vertices `points` (d, n), `cells` (m, corners), and named `boundaries`.
+
+    A boundary is a mask of shape (m, faces). A curved mesh also has `nodes` (d, m, k): the images
+    of each cell's Lagrange nodes of degree `order`.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        points: Array,
+        cells: Indices,
+        boundaries: Mapping[str, Mask],
+        nodes: Array | None = None,
+        order: int = 1,
+    ) -> None:
+        self.cell, self.points, self.cells, self.boundaries = cell, points, cells, dict(boundaries)
+        self.order = order
+        self.nodes = points[:, cells] if nodes is None else nodes
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} mesh of {len(self.cells)} cells in {self.dimension}D>"
+
+    @property
+    def dimension(self) -> int:
+        return self.cell.dimension
+
+    @property
+    def kind(self) -> str:
+        return "simplex" if self.cell.simplex else "cube"
+
+    @property
+    def affine(self) -> bool:
+        return self.cell.simplex and self.order == 1
+
+    @property
+    def geometry(self) -> Lagrange:
+        return lagrange(self.cell, self.order)
+
+    def map(self, reference: Array) -> Array:
+        """The images in every cell of reference points (d, q), shape (d, m, q)."""
+        origin = self.nodes[:, :, :1]  # differences keep the digits of small cells far from zero
+        return origin + (self.nodes - origin) @ self.geometry.values(reference).T
+
+    def jacobian(self, reference: Array) -> Array:
+        """∂xᵢ/∂Xⱼ in every cell, shape (d, d, m, q), with q = 1 if it is constant."""
+        gradients = self.geometry.gradients(reference[:, :1] if self.affine else reference)
+        return (self.nodes - self.nodes[:, :, :1])[:, None] @ gradients.swapaxes(1, 2)
+
+    def map_points(self, cells: Indices, reference: Array) -> tuple[Array, Array]:
+        """The image of each reference point in its own cell, and the Jacobian there."""
+        origin = self.nodes[:, cells, 0]
+        nodes = self.nodes[:, cells] - origin[:, :, None]
+        values = self.geometry.values(reference)
+        return (
+            origin + np.einsum("inb,nb->in", nodes, values),
+            np.einsum("inb,jnb->ijn", nodes, values @ self.geometry.derivatives),
+        )
+
+    def numbering(self, degree: int) -> Indices:
+        """Global numbers of each cell's Lagrange nodes, shape (m, nodes)."""
+        return refinement.shared_numbers(self.cells, lagrange(self.cell, degree).weights)
+
+    @cached_property
+    def exterior(self) -> Mask:
+        """The faces that belong to one cell only."""
+        faces = self.face_numbers()
+        return np.bincount(faces.ravel())[faces] == 1
+
+    def face_numbers(self) -> Indices:
+        corners = np.arange(self.cells.shape[1])
+        weights = (self.cell.faces[:, :, None] == corners).sum(axis=1)
+        return refinement.shared_numbers(self.cells, weights)
+
+    def face_centres(self) -> Array:
+        """Shape (d, m, faces)."""
+        return self.map(self.cell.vertices[:, self.cell.faces].mean(axis=2))
+
+    def centres(self) -> Array:
+        return self.map(self.cell.vertices.mean(axis=1, keepdims=True))[:, :, 0]
+
+    @cached_property
+    def _tree(self) -> BoxTree:
+        lower, upper = self.nodes.min(axis=2), self.nodes.max(axis=2)
+        margin = (upper - lower) * (ON_BOUNDARY if self.order == 1 else 0.2)
+        return BoxTree(lower - margin, upper + margin)
+
+    def locate(self, points: Array) -> tuple[Indices, Array]:
+        """Each point's cell (−1 if it is outside the mesh) and reference coordinates there."""
+        which, cells = self._tree.candidates(points)
+        reference = np.repeat(self.cell.vertices.mean(axis=1, keepdims=True), len(cells), axis=1)
+        step = np.zeros_like(reference)
+        for _ in range(1 if self.affine else 20):  # Newton's method
+            image, jacobian = self.map_points(cells, reference)
+            step = np.einsum("ijn,jn->in", invert(jacobian)[0], points[:, which] - image)
+            previous, reference = reference, np.clip(reference + step, -0.25, 1.25)
+            if np.abs(reference - previous).max(initial=0) < 1e-12:
+                break
+        depth = self.cell.depth(reference)
+        inside = (depth > -ON_BOUNDARY) & (self.affine | (np.abs(step).max(axis=0) < 1e-6))
+        best = np.flatnonzero(inside)[np.argsort(depth[inside])]
+        found, coordinates = np.full(points.shape[1], -1), np.zeros_like(points)
+        found[which[best]], coordinates[:, which[best]] = cells[best], reference[:, best]
+        return found, coordinates
+
+    @property
+    def parts(self) -> Indices:
+        """The refinable part that each cell belongs to in each direction, shape (directions, m)."""
+        return np.arange(len(self.cells))[None]
+
+    def refined(self, pieces: Indices) -> "Mesh":
+        """The mesh with the size of each part divided by about its number of pieces."""
+        if self.cell.simplex:
+            bisections = np.round(self.dimension * np.log2(pieces)).astype(int)
+            return self._from(refinement.bisect(self.cell, self.points, self.cells, bisections))
+        return self._from(refinement.halve(self.cell, self.points, self.cells))
+
+    def simplices(self) -> "Mesh":
+        """A tensor-product mesh with each cube cut into simplices."""
+        return self._from(refinement.triangulate(self.cell, self.points, self.cells))
+
+    def _from(self, children: refinement.Children) -> "Mesh":
+        parents, corners = children.parents, children.corners
+        faces = refinement.parent_faces(self.cell, children)
+        boundaries = {
+            name: (faces >= 0) & mask[parents[:, None], faces]
+            for name, mask in self.boundaries.items()
+        }
+        nodes = None
+        if self.order > 1:
+            inner = lagrange(children.cell, self.order).nodes
+            reference = corners @ lagrange(children.cell, 1).values(inner).T
+            values = self.geometry.values(reference.reshape(self.dimension, -1))
+            values = values.reshape(len(parents), inner.shape[1], -1)
+            nodes = np.einsum("imb,mkb->imk", self.nodes[:, parents], values)
+        return Mesh(children.cell, children.points, children.cells, boundaries, nodes, self.order)
+
+    def restricted(self, keep: Mask, name_faces: Callable[[Array], Mapping[str, Mask]]) -> "Mesh":
+        """The chosen cells alone. `name_faces` names the faces laid bare, from their centres."""
+        kept = {name: mask[keep] for name, mask in self.boundaries.items()}
+        mesh = Mesh(self.cell, self.points, self.cells[keep], kept, self.nodes[:, keep], self.order)
+        bare = mesh.exterior & ~self.exterior[keep]
+        for name, mask in name_faces(mesh.face_centres()).items():
+            mesh.boundaries[name] = kept.get(name, False) | (bare & mask)
+        return mesh
+
+    def with_order(self, order: int) -> "Mesh":
+        """The same cells with their curved shape interpolated at another degree."""
+        nodes = self.map(lagrange(self.cell, order).nodes)
+        return Mesh(self.cell, self.points, self.cells, self.boundaries, nodes, order)
+
+    def faces_among(self, facets: Indices) -> Mask:
+        """The boundary made of the given facets, each a row of vertex numbers."""
+        own = self.cells[:, self.cell.faces]
+        rows = np.concatenate([own.reshape(-1, own.shape[2]), facets])
+        numbers = refinement.shared_numbers(rows, np.ones((1, own.shape[2]), dtype=int))[:, 0]
+        count = len(rows) - len(facets)
+        return np.isin(numbers[:count], numbers[count:]).reshape(own.shape[:2])
+
+    def to_skfem(self) -> Any:
+        """The straight-sided scikit-fem mesh, with the boundaries' names."""
+        import skfem
+
+        kinds = [
+            (skfem.MeshLine1,) * 2,
+            (skfem.MeshQuad1, skfem.MeshTri1),
+            (skfem.MeshHex1, skfem.MeshTet1),
+        ]
+        kind = kinds[self.dimension - 1][self.cell.simplex]
+        corners = (kind.elem.refdom.p[:, :, None] == self.cell.vertices[:, None]).all(axis=0)
+        used, cells = np.unique(self.cells, return_inverse=True)
+        cells = cells.reshape(self.cells.shape)
+        mesh = kind(
+            np.ascontiguousarray(self.points[:, used]),
+            np.ascontiguousarray(cells[:, corners.argmax(axis=1)].T),
+        )
+        index = {frozenset(facet): i for i, facet in enumerate(mesh.facets.T.tolist())}
+        own = cells[:, self.cell.faces]
+        return mesh.with_boundaries(
+            {
+                name: np.unique([index[frozenset(face)] for face in own[mask].tolist()])
+                for name, mask in self.boundaries.items()
+                if mask.any()
+            }
+        )

@@ -1,0 +1,131 @@
+"""A solution with its mesh, beside the shares of its error estimate."""
+
+import itertools
+import os
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from fempricing.adaptation import ErrorShares
+from fempricing.meshing.mesh import Mesh
+from fempricing.plotting.scene import Scene
+from fempricing.support.arrays import Array, grid
+
+_SIZE = (10.5, 4.3)
+
+
+def plot_solution(
+    scene: Scene,
+    at: Array,
+    value: Array,
+    shares: ErrorShares,
+    tolerance: Array,
+    path: str | os.PathLike[str] | None,
+    ax: Axes | None,
+) -> Figure:
+    if ax is None:
+        if path is None:
+            import matplotlib.pyplot as plt
+
+            figure = plt.figure(figsize=_SIZE, layout="constrained")
+        else:  # outside pyplot, which would keep every saved figure open
+            figure = Figure(figsize=_SIZE, layout="constrained")
+        ax, budget = figure.subplots(1, 2, width_ratios=[2, 1])
+        _draw_shares(budget, shares, tolerance)
+    (_draw_curve if len(at) == 1 else _draw_map)(ax, scene, at, value)
+    root = ax.figure.figure
+    assert isinstance(root, Figure)
+    if path is not None:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        root.savefig(path, dpi=150)
+    return root
+
+
+def _sample(scene: Scene, x: Array) -> Array:
+    covered = scene.covers(x)
+    values = np.ma.masked_all(x.shape[1])
+    values[covered] = scene.values(x[:, covered])
+    return values
+
+
+def _draw_curve(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
+    x = np.linspace(*scene.window[0], 600)[None]
+    ax.plot(x[0], _sample(scene, x), label=scene.label)
+    if scene.payoff is not None:
+        ax.plot(x[0], scene.payoff(x), "--", color="0.55", linewidth=1, label="payoff", zorder=1)
+    ax.plot(at[0], value, "o", color="C3", markersize=5, label="requested")
+    if scene.mesh is not None:
+        vertices = (scene.place or np.asarray)(scene.mesh.points)[0]
+        ax.plot(
+            vertices,
+            np.full(len(vertices), 0.015),
+            "|",
+            color="k",
+            label="mesh vertices",
+            transform=ax.get_xaxis_transform(),
+        )
+    ax.set(xlim=tuple(scene.window[0]), xlabel=scene.variables[0], ylabel=scene.label)
+    ax.legend(frameon=False)
+
+
+def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
+    """Filled contours over the first two variables; in 3D, on the slice through the first state."""
+    x, y = (np.linspace(*ends, 240) for ends in scene.window[:2])
+    values = _sample(scene, grid(x, y, *at[2:, :1])).reshape(len(x), len(y))
+    filled = ax.contourf(x, y, values.T, levels=20)
+    ax.figure.colorbar(filled, ax=ax, label=scene.label)
+    if len(at) == 3:
+        ax.set_title(f"{scene.variables[2]} = {at[2, 0]:g}")
+    elif scene.mesh is not None:
+        edges = (scene.place or np.asarray)(_edges(scene.mesh))
+        ax.add_collection(
+            LineCollection(
+                list(np.moveaxis(edges, 0, -1)), colors="white", linewidths=0.5, alpha=0.6
+            )
+        )
+    shown = np.all(at[2:] == at[2:, :1], axis=0)
+    ax.plot(*at[:2, shown], "o", color="C3", markeredgecolor="white", markersize=6, clip_on=False)
+    ax.set(
+        xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=scene.variables[0], ylabel=scene.variables[1]
+    )
+    if scene.payoff is None and 1 / 4 < np.ptp(x) / np.ptp(y) < 4:
+        ax.set_aspect("equal")
+
+
+def _edges(mesh: Mesh) -> Array:
+    """Points along each edge of a plane mesh, once each, shape (2, edges, points)."""
+    ends = mesh.cell.vertices[:, mesh.cell.faces]
+    s = np.linspace(0, 1, 17)
+    lines = mesh.map((ends[:, :, :1] * (1 - s) + ends[:, :, 1:] * s).reshape(2, -1))
+    first = np.unique(mesh.face_numbers(), return_index=True)[1]
+    return lines.reshape(2, -1, len(s))[:, first]
+
+
+def _draw_shares(ax: Axes, shares: ErrorShares, tolerance: Array) -> None:
+    """At the state that is nearest its tolerance, or furthest beyond it."""
+    worst = np.argmax(shares.total / np.maximum(tolerance, 1e-300))
+    names, sizes = zip(
+        *(
+            (name, share[worst])
+            for name, share in itertools.chain(shares.items(), [("total", shares.total)])
+        ),
+        strict=True,
+    )
+    top = max(sizes[-1], tolerance[worst], 1e-290)
+    floor = top * 1e-9
+    bars = ax.barh(
+        names,
+        np.maximum(sizes, floor) - floor,
+        left=floor,
+        color=["C0"] * (len(names) - 1) + ["0.3"],
+    )
+    ax.bar_label(bars, [f"{size:.1e}" if size else "0" for size in sizes], padding=3, fontsize=8)
+    ax.axvline(
+        max(tolerance[worst], floor), color="C3", linestyle="--", linewidth=1, label="tolerance"
+    )
+    ax.set(xscale="log", xlim=(floor, top * 300), xlabel="error estimate")
+    ax.invert_yaxis()
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False)

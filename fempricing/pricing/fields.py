@@ -1,0 +1,132 @@
+"""Solutions as functions of the state: values and derivatives anywhere."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fempricing.adaptation.estimate import Estimate, locate
+from fempricing.forms.frame import Frame
+from fempricing.solvers.march import final_rate
+from fempricing.support.arrays import Array, Mask
+
+Derivatives = tuple[Array, Array, Array]
+"""The gradient (d, n), the Hessian (d, d, n) and the time derivative (n,)."""
+
+
+class Field(ABC):
+    """A function of points (d, n)."""
+
+    @abstractmethod
+    def covers(self, x: Array) -> Mask:
+        """Where it is defined."""
+
+    @abstractmethod
+    def values(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def derivatives(self, x: Array) -> Derivatives: ...
+
+
+class FiniteElementField(Field):
+    """A problem's solution at the horizon. Derivatives come from the solve of the higher degree."""
+
+    def __init__(self, result: Estimate) -> None:
+        self._mesh = result.discretisation.mesh
+        self._space, self._u = result.primal.space, result.primal.trajectory.final
+        self._rich_space, self._rich_u = result.enriched.space, result.enriched.trajectory.final
+        self._plan = result.discretisation
+
+    @cached_property
+    def _rate(self) -> Array:
+        system = self._plan.system(self._rich_space)
+        return final_rate(system, self._plan.schedule.legs[-1], self._rich_u)
+
+    def covers(self, x: Array) -> Mask:
+        return self._mesh.locate(x)[0] >= 0
+
+    def values(self, x: Array) -> Array:
+        return self._space.values(self._u, *locate(self._mesh, x))
+
+    def derivatives(self, x: Array) -> Derivatives:
+        space, where = self._rich_space, locate(self._mesh, x)
+        return (*space.derivatives(self._rich_u, *where), space.values(self._rate, *where))
+
+
+@dataclass(frozen=True)
+class FramedField(Field):
+    """A price, from the solution of its problem."""
+
+    unknown: Field
+    frame: Frame
+
+    def covers(self, x: Array) -> Mask:
+        with np.errstate(all="ignore"):
+            points = self.frame.points(x)
+        finite = np.isfinite(points).all(axis=0)
+        return finite & self.unknown.covers(np.where(finite, points, 0))
+
+    def values(self, x: Array) -> Array:
+        points = self.frame.points(x)
+        return self.frame.numeraire(points) * self.unknown.values(points)
+
+    def derivatives(self, x: Array) -> Derivatives:
+        points = self.frame.points(x)
+        return self.frame.greeks(x, self.unknown.values(points), *self.unknown.derivatives(points))
+
+
+@dataclass(frozen=True)
+class Patchwork(Field):
+    """At each point, the first of the fields that covers it."""
+
+    fields: Sequence[Field]
+
+    def _patches(self, x: Array) -> list[tuple[Field, Mask]]:
+        left, patches = np.ones(x.shape[1], dtype=bool), []
+        for field in self.fields:
+            if left.any():
+                mine = left.copy()
+                mine[left] = field.covers(x[:, left])
+                patches.append((field, mine))
+                left &= ~mine
+        return [(field, mine) for field, mine in patches if mine.any()]
+
+    def covers(self, x: Array) -> Mask:
+        return np.any(
+            [np.zeros(x.shape[1], dtype=bool), *(mine for _, mine in self._patches(x))], axis=0
+        )
+
+    def values(self, x: Array) -> Array:
+        values = np.zeros(x.shape[1])
+        for field, mine in self._patches(x):
+            values[mine] = field.values(x[:, mine])
+        return values
+
+    def derivatives(self, x: Array) -> Derivatives:
+        totals = zero_derivatives(x)
+        for field, mine in self._patches(x):
+            for total, part in zip(totals, field.derivatives(x[:, mine]), strict=True):
+                total[..., mine] = part
+        return totals
+
+
+@dataclass(frozen=True)
+class Sum(Field):
+    fields: Sequence[Field]
+
+    def covers(self, x: Array) -> Mask:
+        return np.all([field.covers(x) for field in self.fields], axis=0)
+
+    def values(self, x: Array) -> Array:
+        return np.sum([field.values(x) for field in self.fields], axis=0)
+
+    def derivatives(self, x: Array) -> Derivatives:
+        parts = zip(*(field.derivatives(x) for field in self.fields), strict=True)
+        gradient, hessian, rate = (np.sum(part, axis=0) for part in parts)
+        return gradient, hessian, rate
+
+
+def zero_derivatives(x: Array) -> Derivatives:
+    return np.zeros_like(x), np.zeros((len(x), *x.shape)), np.zeros(x.shape[1])

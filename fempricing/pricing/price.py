@@ -1,0 +1,234 @@
+"""`price`: any model with any contract, to a tolerance."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fempricing.adaptation import Iteration
+from fempricing.adaptation.options import Options
+from fempricing.contracts import Option
+from fempricing.forms.claim import Claim, claims
+from fempricing.forms.coordinates import COORDINATES
+from fempricing.forms.frame import FRAMES
+from fempricing.forms.translation import Choices
+from fempricing.meshing import Box
+from fempricing.meshing.mesh import Mesh
+from fempricing.meshing.sources import as_domain
+from fempricing.models.sde import Model
+from fempricing.plotting.scene import Scene
+from fempricing.pricing.fields import Sum
+from fempricing.pricing.solution import Settings, Solution, warn_unless_converged
+from fempricing.pricing.tolerance import Tolerance
+from fempricing.pricing.valuation import Request, Valuation, value_claim
+from fempricing.support import checks
+from fempricing.support.arrays import Array, grid
+
+
+def price(
+    model: Model,
+    contract: Option,
+    at: Any,
+    rtol: float = 1e-4,
+    atol: float | None = None,
+    *,
+    domain: Box | None = None,
+    coordinates: str | None = None,
+    frame: str | None = None,
+    degree: int | None = None,
+    mesh: Any = None,
+    cells: int | Sequence[int] | None = None,
+    adaptation: str | None = None,
+    estimator: str | None = None,
+    scheme: str | None = None,
+    steps: int | None = None,
+    linear_solver: str | None = None,
+    assembler: str | None = None,
+    max_dofs: int | None = None,
+    max_seconds: float = 60.0,
+    progress: Callable[[Iteration], object] | None = None,
+) -> Solution:
+    """Price by finite elements, until the error is within atol + rtol·|value| at each state of `at`.
+
+    If a budget is spent first, the best result comes back with `converged` false, and a warning.
+    Each choice left at None is made by the solver, and can be read from the result's `settings`.
+
+    Args:
+        at: one state or many, in the model's variables; for one factor also a number or flat list.
+        atol: by default rtol / 1000 times the contract's scale, such as its strike.
+        domain: a `Box` in the model's variables.
+        coordinates: "aligned" (to a basket's kink), "log" or "identity".
+        frame: "moving" (with the forward) or "fixed".
+        degree: of the elements, 1 to 8.
+        mesh: "tensor", "simplex" or "gmsh"; or a scikit-fem mesh, or an earlier result's `mesh`.
+        cells: their number on each axis.
+        adaptation: "goal", "uniform" or "none", which is the default when the mesh is given.
+        estimator: "dual-weighted".
+        scheme: "krylov", "radau", "bdf2", "crank-nicolson" or "implicit-euler".
+        steps: the number of time steps.
+        linear_solver: "banded", "superlu" or "pardiso".
+        assembler: "batched" or "scikit-fem".
+        max_dofs, max_seconds: the budgets. The first solve always runs to its end.
+        progress: called with each `Iteration`.
+    """
+    started = time.perf_counter()
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a model, such as BlackScholes(0.2), got {model!r}")
+    if not isinstance(contract, Option):
+        raise TypeError(f"contract must be an Option(payoff, maturity), got {contract!r}")
+    sde = model.sde()
+    if sde.dimension > 3:
+        raise ValueError(f"the model has {sde.dimension} variables, and finite elements go up to 3")
+    states = sde.states("at", at)
+    mesh, choices = _geometry(mesh, domain, coordinates, frame)
+    options = Options(
+        degree,
+        mesh,
+        cells,
+        adaptation,
+        estimator,
+        scheme,
+        steps,
+        linear_solver,
+        assembler,
+        max_dofs,
+        max_seconds,
+        progress,
+    )
+    parts = claims(sde, contract)
+    tolerance = Tolerance.of(rtol, atol, _scale(contract, parts[0], states))
+    request = Request(states, tolerance, options, choices, started)
+    valuation = (
+        value_claim(parts[0], request, tolerance)
+        if len(parts) == 1
+        else _value_pair(parts, request)
+    )
+
+    settings, final, problem, dofs, obstacle = None, None, None, 0, ""
+    if (outcome := valuation.outcome) and (translation := valuation.translation):
+        plan, view = outcome.result.discretisation, translation.frame
+        final, problem, dofs = plan.mesh, plan.problem, outcome.record.dofs
+        vertices = view.states(final.nodes.reshape(sde.dimension, -1))
+        settings = Settings.of(outcome, vertices, view.chart.name, view.name)
+        obstacle = outcome.obstacle or ("the domain is fixed" if choices.domain else "")
+    solution = Solution(
+        states.T,
+        sde.variables,
+        valuation.value,
+        tolerance(valuation.value),
+        valuation.shares,
+        valuation.history,
+        settings,
+        final,
+        problem,
+        dofs,
+        time.perf_counter() - started,
+        _field=valuation.field,
+        _read=sde.states,
+        _scene=partial(_scene, parts[0], replace(valuation, outcome=None), final, states),
+    )
+    return warn_unless_converged(solution, obstacle)
+
+
+def _geometry(
+    mesh: Any, domain: Box | None, coordinates: str | None, frame: str | None
+) -> tuple[Any, Choices]:
+    if coordinates is not None:
+        checks.choice("coordinates", coordinates, COORDINATES)
+    if frame is not None:
+        checks.choice("frame", frame, FRAMES)
+    if domain is not None and not isinstance(domain, Box):
+        raise TypeError(f"domain must be a Box in the model's variables, got {domain!r}")
+    if not isinstance(mesh, str | Mesh | None):
+        if domain is not None or coordinates not in (None, "identity"):
+            raise ValueError(
+                "a mesh of the user's own is in the model's variables and is the "
+                "domain, so `domain` and `coordinates` do not apply"
+            )
+        mesh, coordinates = as_domain(mesh).outline, "identity"
+        domain = Box(mesh.points.min(axis=1), mesh.points.max(axis=1))
+    return mesh, Choices(coordinates, frame, domain)
+
+
+def _scale(contract: Option, claim: Claim, states: Array) -> float:
+    """The strike or the cash amount; failing that, the payoff's size around the states."""
+    rebate = abs(contract.barrier.rebate) if contract.barrier else 0.0
+    if claim.kinks is not None:
+        return (
+            max(getattr(contract.payoff, "scale", 0.0), rebate)
+            or float(np.abs(states).max())
+            or 1.0
+        )
+    centre = np.median(states, axis=1)
+    around = grid(
+        *[
+            np.clip(x * np.geomspace(0.5, 2, 41 // len(centre)), *bounds)
+            for x, bounds in zip(centre, claim.sde.bounds, strict=True)
+        ]
+    )
+    return max(float(np.abs(claim.payoff(around)).max()), rebate) or 1.0
+
+
+def _value_pair(parts: list[Claim], request: Request) -> Valuation:
+    """Two claims that add up, each with half of the tolerance on their sum."""
+    tolerance, report = request.tolerance, request.options.progress
+    quiet = replace(request, options=replace(request.options, progress=None))
+    first = value_claim(parts[0], quiet, lambda values: tolerance(values) / 4)
+
+    def completed(record: Iteration) -> Iteration:
+        value = first.value + record.value
+        return replace(
+            record,
+            value=value,
+            shares=first.shares.combined(record.shares, np.add),
+            tolerance=tolerance(value),
+        )
+
+    if report is not None:
+        request = replace(
+            request, options=replace(request.options, progress=lambda r: report(completed(r)))
+        )
+    second = value_claim(parts[1], request, lambda values: 0.49 * tolerance(first.value + values))
+    if np.any(first.shares.total + second.shares.total > tolerance(first.value + second.value)):
+        first = value_claim(parts[0], quiet, lambda values: 0.49 * tolerance(values + second.value))
+    failed = [part for part in (second, first) if part.outcome and part.outcome.obstacle]
+    shown = failed[0] if failed else second if second.outcome else first
+    return replace(
+        shown,
+        value=first.value + second.value,
+        field=Sum([first.field, second.field]),
+        shares=first.shares.combined(second.shares, np.add),
+        history=tuple(map(completed, second.history)) or first.history,
+    )
+
+
+def _scene(claim: Claim, valuation: Valuation, mesh: Mesh | None, states: Array) -> Scene:
+    sde, place = claim.sde, None
+    corners = np.hstack([0.8 * states, 1.25 * states + (states == 0)])
+    if (translation := valuation.translation) is not None:
+        place = translation.frame.states
+        corners = np.hstack(
+            [states, place(grid(*[np.linspace(*ends, 5) for ends in translation.window]))]
+        )
+        # A wide lognormal spread would squeeze the states into a corner.
+        corners = np.minimum(
+            corners,
+            np.where(translation.frame.chart.logarithmic, 2.5 * states.max(axis=1), np.inf)[
+                :, None
+            ],
+        )
+    lower, upper = np.array(sde.bounds).T
+    window = np.clip([corners.min(axis=1), corners.max(axis=1)], lower, upper).T
+    return Scene(
+        sde.variables,
+        "price",
+        window,
+        valuation.field.covers,
+        valuation.field.values,
+        mesh,
+        place,
+        claim.payoff,
+    )

@@ -1,0 +1,169 @@
+"""The result of `price` and `solve`."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fempricing.adaptation import ErrorShares, Iteration
+from fempricing.adaptation.loop import Outcome
+from fempricing.forms import Problem
+from fempricing.meshing import Box
+from fempricing.meshing.mesh import Mesh
+from fempricing.plotting.scene import Scene
+from fempricing.pricing.fields import Derivatives, Field
+from fempricing.support.arrays import Array
+from fempricing.support.warnings import ConvergenceWarning, warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choices behind a result, under the names of the arguments that fix them."""
+
+    domain: Box
+    """The bounding box of the mesh, in the state's own variables."""
+    coordinates: str
+    frame: str
+    mesh: str
+    cells: int | tuple[int, ...]
+    """On each axis of a tensor mesh; in all, for any other."""
+    degree: int
+    scheme: str
+    steps: int | None
+    linear_solver: str
+    assembler: str
+    estimator: str
+    adaptation: str
+
+    @classmethod
+    def of(cls, outcome: Outcome, vertices: Array, coordinates: str, frame: str) -> "Settings":
+        plan, system = outcome.result.discretisation, outcome.result.primal.system
+        return cls(
+            Box(vertices.min(axis=1).tolist(), vertices.max(axis=1).tolist()),
+            coordinates,
+            frame,
+            plan.mesh.kind,
+            getattr(plan.mesh, "shape", len(plan.mesh.cells)),
+            plan.degree,
+            plan.scheme.name,
+            plan.schedule.steps if plan.scheme.order else None,
+            system.linear_solver.name,
+            plan.assembler,
+            "dual-weighted",
+            outcome.adaptation,
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Values at the requested states with their error estimates, and the solution around them.
+
+    Attributes:
+        at: the states, shape (n, d), in the variables named by `variables`.
+        value, error, tolerance: shape (n,). `error` is absolute, and is the sum of `shares`.
+        history: one `Iteration` for each solve of the refinement loop.
+        settings, mesh, problem: what was solved and how. None if there was no equation to solve.
+    """
+
+    at: Array
+    variables: tuple[str, ...]
+    value: Array
+    tolerance: Array
+    shares: ErrorShares
+    history: tuple[Iteration, ...]
+    settings: Settings | None
+    mesh: Mesh | None
+    problem: Problem | None
+    dofs: int
+    seconds: float
+    _field: Field = field(kw_only=True)
+    _read: Callable[[str, Any], Array] = field(kw_only=True)
+    _scene: Callable[[], Scene] = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        value = np.array2string(self.value, precision=10, threshold=8, separator=", ")
+        error = np.array2string(
+            self.error, threshold=8, separator=", ", formatter={"float_kind": "{:.1e}".format}
+        )
+        return (
+            f"Solution(value={value}, error={error}, converged={self.converged}, dofs={self.dofs})"
+        )
+
+    @property
+    def error(self) -> Array:
+        return self.shares.total
+
+    @property
+    def converged(self) -> bool:
+        """Whether error ≤ atol + rtol·|value| at every state."""
+        return bool(np.all(self.error <= self.tolerance))
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return self._field.derivatives(self.at.T)
+
+    @property
+    def delta(self) -> Array:
+        """The gradient in the state, shape (n, d)."""
+        return self._derivatives[0].T.copy()
+
+    @property
+    def gamma(self) -> Array:
+        """The Hessian in the state, shape (n, d, d)."""
+        return self._derivatives[1].T.copy()
+
+    @property
+    def theta(self) -> Array:
+        """The derivative in time, per year of calendar time for a price, shape (n,)."""
+        return self._derivatives[2].copy()
+
+    def __call__(self, points: Any) -> Array:
+        """The solution at other states, given as `at` is. The error estimate is for `at` alone."""
+        x = self._read("points", points)
+        if not (covered := self._field.covers(x)).all():
+            box = self.settings and self.settings.domain
+            extent = (
+                f", which lies between {_show(box.lower)} and {_show(box.upper)}" if box else ""
+            )
+            raise ValueError(
+                f"the point {_show(x[:, np.argmin(covered)])} is outside the solution's "
+                f"domain{extent}. For a price, include it in `at`"
+            )
+        return self._field.values(x)
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the solution and its mesh beside the error's shares, and save to `path` if given.
+
+        With `ax`, the solution alone is drawn there.
+        """
+        from fempricing.plotting.solution import plot_solution
+
+        return plot_solution(
+            self._scene(), self.at.T, self.value, self.shares, self.tolerance, path, ax
+        )
+
+
+def _show(point: Any) -> str:
+    return f"({', '.join(f'{x:.6g}' for x in point)})"
+
+
+def warn_unless_converged(solution: Solution, obstacle: str) -> Solution:
+    if not solution.converged:
+        worst = int(np.argmax(solution.error / np.maximum(solution.tolerance, 1e-300)))
+        share = max(solution.shares.items(), key=lambda item: item[1][worst])[0]
+        warn(
+            f"not converged: {obstacle or 'the tolerance is near the rounding error'}. At "
+            f"{_show(solution.at[worst])} the error estimate is {solution.error[worst]:.2e}, mostly "
+            f"from {share}, against a tolerance of {solution.tolerance[worst]:.2e}",
+            ConvergenceWarning,
+        )
+    return solution

@@ -1,0 +1,128 @@
+"""`solve`: any weak form, to a tolerance."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fempricing.adaptation import Iteration
+from fempricing.adaptation.loop import meet_tolerance
+from fempricing.adaptation.options import Options
+from fempricing.adaptation.records import Goal
+from fempricing.forms import Problem
+from fempricing.forms.inspection import with_graded_box
+from fempricing.meshing import Box
+from fempricing.meshing.mesh import Mesh
+from fempricing.plotting.scene import Scene
+from fempricing.pricing.fields import FiniteElementField
+from fempricing.pricing.solution import Settings, Solution, warn_unless_converged
+from fempricing.pricing.tolerance import Tolerance
+from fempricing.solvers.system import boundary_data
+from fempricing.support import checks
+from fempricing.support.functions import evaluate
+
+
+def solve(
+    problem: Problem,
+    at: Any,
+    rtol: float = 1e-4,
+    atol: float | None = None,
+    *,
+    degree: int | None = None,
+    mesh: Any = None,
+    cells: int | Sequence[int] | None = None,
+    adaptation: str | None = None,
+    estimator: str | None = None,
+    scheme: str | None = None,
+    steps: int | None = None,
+    linear_solver: str | None = None,
+    assembler: str | None = None,
+    max_dofs: int | None = None,
+    max_seconds: float = 60.0,
+    progress: Callable[[Iteration], object] | None = None,
+) -> Solution:
+    """Solve until the error at the horizon is within atol + rtol·|value| at each point of `at`.
+
+    `atol` defaults to rtol / 1000 times the size of the problem's data. The other arguments are
+    those of `price`.
+    """
+    started = time.perf_counter()
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, got {problem!r}")
+    options = Options(
+        degree,
+        mesh,
+        cells,
+        adaptation,
+        estimator,
+        scheme,
+        steps,
+        linear_solver,
+        assembler,
+        max_dofs,
+        max_seconds,
+        progress,
+    )
+    graded = with_graded_box(problem)
+    outline = graded.domain.outline
+    if isinstance(problem.domain, Box) or not hasattr(problem.domain, "axes"):
+        _check_names(problem, outline)
+    variables = ("x", "y", "z")[: outline.dimension]
+    read = partial(checks.states, variables=variables)
+    points = read("at", at)
+    tolerance = Tolerance.of(rtol, atol, _data_size(problem, outline))
+    goal = Goal(points, np.ones(points.shape[1]), tolerance, tolerance.relative)
+    outcome = meet_tolerance(graded, goal, options, started)
+
+    field, final = FiniteElementField(outcome.result), outcome.result.discretisation.mesh
+    settings = Settings.of(outcome, final.nodes.reshape(len(points), -1), "identity", "fixed")
+    window = np.array([settings.domain.lower, settings.domain.upper]).T
+    scene = partial(
+        Scene, variables, f"u at t = {problem.horizon:g}", window, field.covers, field.values, final
+    )
+    record = outcome.record
+    solution = Solution(
+        points.T,
+        variables,
+        record.value,
+        record.tolerance,
+        record.shares,
+        outcome.history,
+        settings,
+        final,
+        problem,
+        record.dofs,
+        time.perf_counter() - started,
+        _field=field,
+        _read=read,
+        _scene=scene,
+    )
+    return warn_unless_converged(solution, outcome.obstacle)
+
+
+def _check_names(problem: Problem, mesh: Mesh) -> None:
+    for kind in ("dirichlet", "neumann"):
+        for name in problem.conditions(kind):
+            if name is not None:
+                checks.choice(f"{kind} boundary", name, mesh.boundaries)
+
+
+def _data_size(problem: Problem, mesh: Mesh) -> float:
+    """Roughly the largest of the initial and boundary values, and of what the sources can add."""
+    x = mesh.map(mesh.cell.quadrature(4)[0])
+    length = float(np.ptp(mesh.points, axis=1).max())
+    sizes = [np.abs(evaluate("initial", problem.initial, x)).max()]
+    for t in problem.horizon * np.array([0.013, 0.4809, 0.987]):
+        sizes.append(
+            min(problem.horizon, 1.0)
+            * np.abs(evaluate("source", problem.source or 0.0, x, t)).max()
+        )
+        for kind, factor in (("dirichlet", 1.0), ("neumann", length)):
+            sizes += [
+                factor * np.abs(evaluate(name, datum, mesh.face_centres()[:, faces], t)).max()
+                for name, datum, faces in boundary_data(problem, mesh, kind)
+                if not hasattr(datum, "vector")
+            ]
+    return float(max(sizes)) or 1.0

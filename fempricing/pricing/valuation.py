@@ -1,0 +1,131 @@
+"""The value of one claim at a set of states."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fempricing.adaptation import ErrorShares, Iteration
+from fempricing.adaptation.loop import Outcome, meet_tolerance
+from fempricing.adaptation.options import Options
+from fempricing.adaptation.records import Goal
+from fempricing.forms.claim import Claim
+from fempricing.forms.translation import Choices, Translation, translate
+from fempricing.meshing.domain import MeshDomain
+from fempricing.meshing.mesh import Mesh
+from fempricing.pricing.fields import Field, FiniteElementField, FramedField, Patchwork
+from fempricing.pricing.settled import Certain, KnockedOut, has_no_noise, is_still
+from fempricing.pricing.tolerance import Tolerance
+from fempricing.support.arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `price` was asked for."""
+
+    states: Array
+    tolerance: Tolerance
+    options: Options
+    choices: Choices
+    started: float
+
+
+@dataclass(frozen=True)
+class Valuation:
+    value: Array
+    shares: ErrorShares
+    field: Field
+    history: tuple[Iteration, ...] = ()
+    translation: Translation | None = None
+    outcome: Outcome | None = None
+
+
+def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array]) -> Valuation:
+    """Value the claim so that the error is within `allowed(values)`."""
+    states, tolerance = request.states, request.tolerance
+    knocked = KnockedOut(claim)
+    certain = Certain(claim, partial(is_still, claim))
+    if claim.maturity == 0:
+        certain = Certain(claim, lambda x: np.ones(x.shape[1], dtype=bool))
+    live = ~(knocked.covers(states) | certain.covers(states))
+    translation = None
+    if live.any():
+        translation = translate(
+            claim,
+            states[:, live],
+            tolerance.scale,
+            tolerance.relative,
+            tolerance.atol,
+            request.choices,
+        )
+        if translation is None:
+            certain, live = Certain(claim, partial(has_no_noise, claim)), np.zeros_like(live)
+
+    value, error = np.full(len(live), claim.rebate), np.zeros(len(live))
+    if (known := ~live & ~knocked.covers(states)).any():
+        value[known] = certain.values(states[:, known])
+        error[known] = certain.errors(states[:, known], value[known])
+    settled = Valuation(
+        value, replace(ErrorShares.zeros(len(live)), rounding=error), Patchwork([knocked, certain])
+    )
+    if translation is None:
+        return settled
+    valuation = _solve(translation, request, allowed, live, settled)
+    if request.choices.domain is None and not isinstance(request.options.mesh, Mesh):
+        return valuation
+    # The user's domain may leave out anything at all, so it is measured against a derived one.
+    free = replace(
+        request, choices=Choices(), options=Options(max_seconds=request.options.max_seconds)
+    )
+    check = value_claim(claim, free, lambda values: allowed(values) / 10)
+    unexplained = (
+        np.abs(valuation.value - check.value) + check.shares.total - valuation.shares.total / 2
+    )
+    truncation = np.where(live, 1.5 * np.maximum(unexplained, 0), 0)
+    return replace(valuation, shares=replace(valuation.shares, truncation=truncation))
+
+
+def _solve(
+    translation: Translation,
+    request: Request,
+    allowed: Callable[[Array], Array],
+    live: Mask,
+    settled: Valuation,
+) -> Valuation:
+    """Run the loop at the live states, and merge its records with the settled ones."""
+    problem, frame, options = translation.problem, translation.frame, request.options
+
+    def merged(known: Array, values: Array) -> Array:
+        everywhere = known.copy()
+        everywhere[live] = values
+        return everywhere
+
+    def completed(record: Iteration) -> Iteration:
+        value = merged(settled.value, record.value)
+        shares = settled.shares.combined(record.shares, merged)
+        return replace(record, value=value, shares=shares, tolerance=allowed(value))
+
+    if (report := options.progress) is not None:
+        options = replace(options, progress=lambda record: report(completed(record)))
+    if isinstance(options.mesh, Mesh):
+        problem = replace(problem, domain=MeshDomain(problem.domain.name_sides(options.mesh)))
+        options = replace(options, mesh=problem.domain.outline)
+    points = frame.points(request.states[:, live])
+    goal = Goal(
+        points,
+        frame.numeraire(points),
+        lambda values: allowed(merged(settled.value, values))[live],
+        request.tolerance.relative,
+    )
+    outcome = meet_tolerance(problem, goal, options, request.started)
+    record = completed(outcome.record)
+    field = Patchwork([settled.field, FramedField(FiniteElementField(outcome.result), frame)])
+    return Valuation(
+        record.value,
+        record.shares,
+        field,
+        tuple(map(completed, outcome.history)),
+        translation,
+        outcome,
+    )

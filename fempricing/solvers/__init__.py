@@ -1,0 +1,1 @@
+"""Finite-element spaces, assembly, linear algebra, time schemes and the adjoint march."""

@@ -1,0 +1,163 @@
+"""Cell matrices and load vectors.
+
+scikit-fem calls a form once for each pair of basis functions, 1296 times for Q5. Here it is called
+(d + 1)² times for its coefficients, which are contracted with all pairs in two matrix products.
+`SkfemAssembler` leaves the whole job to scikit-fem, and gives the same matrices.
+"""
+
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import skfem
+
+from fempricing.forms.coefficients import coefficients
+from fempricing.meshing.cells import Cell, Lagrange
+from fempricing.solvers.space import Space
+from fempricing.support.arrays import Array, Mask, invert
+
+_CHUNK = 2**21
+"""Numbers in the largest temporary array."""
+
+
+@cache
+def _rule(element: Lagrange) -> tuple[Array, Array, Array]:
+    """Quadrature points and weights, and the basis with its gradient there, shape (q, d + 1, n)."""
+    cell = element.cell
+    points, weights = cell.quadrature(
+        element.degree + (2 if cell.simplex or cell.dimension < 3 else 1)
+    )
+    jets = np.concatenate([element.values(points)[None], element.gradients(points)])
+    return points, weights, np.ascontiguousarray(jets.swapaxes(0, 1))
+
+
+class Assembler:
+    """Integrals over each cell of a space."""
+
+    name = "batched"
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self._points, self._weights, self._jets = _rule(space.element)
+        self._basis = np.ascontiguousarray(self._jets[:, 0])
+        self.x = space.mesh.map(self._points)
+        self._inverse, determinant = invert(space.mesh.jacobian(self._points))
+        if np.any(flat := (determinant * determinant[:, :1] <= 0).any(axis=1)):
+            centre = space.mesh.centres()[:, np.argmax(flat)].round(6).tolist()
+            raise ValueError(f"the mesh has a flat or folded cell at {centre}")
+        self._volume = np.abs(determinant)
+        self.dx = self._volume * self._weights
+        self.h = self._volume ** (1 / space.mesh.dimension)
+
+    @cached_property
+    def mass(self) -> Array:
+        if self.space.mesh.affine:
+            return self._volume[:, :, None] * (self._basis.T * self._weights @ self._basis)
+        return self._basis.T * self.dx[:, None] @ self._basis
+
+    def matrices(self, form: Any, t: float) -> Array:
+        """form(φⱼ, φᵢ) on each cell, shape (m, i, j)."""
+        matrix = coefficients(form, self.x, t, self.h) * self.dx
+        # To derivatives in the reference cell: ∂ᵢ = Σₐ inverse[a, i] ∂ₐ, on both sides.
+        matrix[1:] = np.einsum("ai...,ib...->ab...", self._inverse, matrix[1:])
+        matrix[:, 1:] = np.einsum("bj...,aj...->ab...", self._inverse, matrix[:, 1:])
+        q, jets, nodes = self._jets.shape
+        cells = len(self.dx)
+        local = np.empty((cells, nodes, nodes))
+        chunk = max(_CHUNK // self._jets.size, 1)
+        for start in range(0, cells, chunk):
+            part = matrix[:, :, start : start + chunk].transpose(3, 0, 2, 1).reshape(q, -1, jets)
+            trial = (part @ self._jets).reshape(q * jets, -1)
+            both = self._jets.reshape(q * jets, nodes).T @ trial
+            local[start : start + chunk] = both.reshape(nodes, -1, nodes).swapaxes(0, 1)
+        return local
+
+    def at_quadrature(self, u: Array) -> Array:
+        return u[self.space.dofs] @ self._basis.T
+
+    def load(self, values: Array) -> Array:
+        """∫ f φᵢ from f's values at the quadrature points `x`."""
+        return self.space.gather((values * self.dx) @ self._basis)
+
+
+class SkfemAssembler(Assembler):
+    """The form's matrices by scikit-fem's own assembly loop."""
+
+    name = "scikit-fem"
+
+    def matrices(self, form: Any, t: float) -> Array:
+        nodes = self.space.element.size
+        return form.coo_data(self.basis, t=t).data.reshape(nodes, nodes, -1).T.copy()
+
+    @cached_property
+    def basis(self) -> Any:
+        return _SkfemBasis(self)
+
+
+class _SkfemBasis:
+    """What scikit-fem's forms read from a `CellBasis`, for elements of any degree."""
+
+    def __init__(self, assembler: Assembler) -> None:
+        space, self.dx, self.X = assembler.space, assembler.dx, assembler._points
+        self.N, self.Nbfun, self.nelems = space.size, space.element.size, len(space.dofs)
+        self.element_dofs = space.dofs.T
+        self.basis = [
+            (
+                skfem.DiscreteField(
+                    np.broadcast_to(jet[0], self.dx.shape),
+                    np.einsum("ai...,a...->i...", assembler._inverse, jet[1:, None]),
+                ),
+            )
+            for jet in assembler._jets.T
+        ]
+        self._parameters = {
+            "x": skfem.DiscreteField(assembler.x),
+            "h": skfem.DiscreteField(np.broadcast_to(assembler.h, self.dx.shape)),
+        }
+
+    def default_parameters(self) -> dict[str, Any]:
+        return self._parameters
+
+
+ASSEMBLERS = {kind.name: kind for kind in (Assembler, SkfemAssembler)}
+
+
+@cache
+def _face_rule(element: Lagrange) -> tuple[Array, Array, Array]:
+    """Points (d, faces, q), weights times outward normals (d, faces, q), and the basis there."""
+    cell = element.cell
+    d = cell.dimension
+    if d == 1:
+        shapes, weights = np.ones((1, 1)), np.ones(1)
+    else:
+        face = Cell(d - 1, cell.simplex)
+        inner, weights = face.quadrature(element.degree + 2)
+        shapes = Lagrange(face, 1).values(inner)
+    points = cell.vertices[:, cell.faces] @ shapes.T
+    if cell.simplex:  # the slanted face's normal has the length of its stretch
+        normals = np.hstack([np.ones((d, 1)), -np.eye(d)])
+    else:
+        normals = np.kron(np.eye(d), [-1, 1])
+    basis = element.values(points.reshape(d, -1)).reshape(*points.shape[1:], -1)
+    return points, normals[:, :, None] * weights, basis
+
+
+class FaceAssembler:
+    """Integrals over chosen faces, with quadrature points `x` and vector areas n dS."""
+
+    def __init__(self, space: Space, faces: Mask) -> None:
+        self._space = space
+        self._cells, sides = np.nonzero(faces)
+        points, normals, basis = _face_rule(space.element)
+        self._basis, shape = basis[sides], points[:, sides].shape
+        x, jacobian = space.mesh.map_points(
+            np.repeat(self._cells, shape[2]), points[:, sides].reshape(shape[0], -1)
+        )
+        inverse, determinant = invert(jacobian)
+        # Nanson's formula: n dS = |det J| J⁻ᵀ N dŜ.
+        areas = np.einsum("ain,an->in", inverse, normals[:, sides].reshape(shape[0], -1))
+        self.x, self.areas = x.reshape(shape), (np.abs(determinant) * areas).reshape(shape)
+
+    def load(self, weighted: Array) -> Array:
+        """∮ g φᵢ from g dS at the quadrature points."""
+        return self._space.gather(weighted[:, None] @ self._basis, self._cells)

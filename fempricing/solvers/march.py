@@ -1,0 +1,156 @@
+"""Marching a system from time zero to the horizon, through its events, and its adjoint back."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fempricing.forms.problem import Event, Problem
+from fempricing.meshing.grading import apportion
+from fempricing.solvers.projection import moments
+from fempricing.solvers.schemes.base import Leg, Scheme
+from fempricing.solvers.system import System
+from fempricing.support.arrays import Array
+from fempricing.support.functions import evaluate
+
+_SAME_TIME = 1e-10
+_FRACTIONS = np.array([0.004, 0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97, 0.996])
+"""Where in a leg snapshots are kept: the solution changes fastest at its start, the adjoint at its end."""
+_MOST_SNAPSHOTS = 600
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The legs between breaks and events, and the events that end each leg."""
+
+    legs: tuple[Leg, ...]
+    events: tuple[tuple[Event, ...], ...]
+
+    @classmethod
+    def of(cls, problem: Problem, breaks: Sequence[float]) -> "Schedule":
+        gap = _SAME_TIME * problem.horizon
+        times = [0.0]
+        for t in sorted([*breaks, *(event.time for event in problem.events)]):
+            if times[-1] + gap < t < problem.horizon - gap:
+                times.append(t)
+        times.append(problem.horizon)
+        events: list[list[Event]] = [[] for _ in times[1:]]
+        for event in sorted(problem.events, key=lambda event: event.time):
+            if not gap < event.time < problem.horizon - gap:
+                raise ValueError(f"the event at {event.time} is too close to 0 or to the horizon")
+            events[np.searchsorted(times, event.time, side="right") - 2].append(event)
+        legs = tuple(Leg(start, end, 1) for start, end in itertools.pairwise(times))
+        return cls(legs, tuple(map(tuple, events)))
+
+    @property
+    def steps(self) -> int:
+        return sum(leg.steps for leg in self.legs)
+
+    @property
+    def fractions(self) -> Array:
+        return _FRACTIONS if len(self.legs) * 9 < _MOST_SNAPSHOTS else _FRACTIONS[1::3]
+
+    def with_steps(self, total: int) -> "Schedule":
+        """Short legs get more than their share: each may start from a new kink."""
+        counts = apportion(np.sqrt([leg.length for leg in self.legs]), total)
+        return replace(
+            self,
+            legs=tuple(
+                replace(leg, steps=int(count)) for leg, count in zip(self.legs, counts, strict=True)
+            ),
+        )
+
+    def halved(self) -> "Schedule":
+        return replace(self, legs=tuple(replace(leg, steps=2 * leg.steps) for leg in self.legs))
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """The state at the end of each leg, before its events, and what the march left in error."""
+
+    ends: list[Array]
+    snapshots: list[Callable[[], Array]]
+    iteration_error: float
+    quadrature_error: float
+    steps: int
+
+    @property
+    def final(self) -> Array:
+        return self.ends[-1]
+
+
+def march(
+    system: System, scheme: Scheme, schedule: Schedule, load: Array, tolerance: float
+) -> Trajectory:
+    """From the initial load to the horizon. `tolerance` bounds iterations and events' quadrature."""
+    ends, snapshots = [], []
+    iteration_error, quadrature_error, steps = 0.0, 0.0, 0
+    tolerance /= len(schedule.legs)
+    space = system.space
+    for leg, events in zip(schedule.legs, schedule.events, strict=True):
+        arrival = scheme.advance(system, load, leg, tolerance, schedule.fractions)
+        if not np.isfinite(arrival.state).all() or not np.isfinite(arrival.error):
+            raise OverflowError(f"the solution overflows before t = {leg.end:g}")
+        ends.append(arrival.state)
+        snapshots.append(
+            arrival.snapshots if len(schedule.legs) < 4 else _kept(arrival.snapshots())
+        )
+        iteration_error, steps = iteration_error + arrival.error, steps + arrival.steps
+        if events:
+            updated = moments(
+                space.mesh, _update(events), space.degree + 1, tolerance / 4, (space, arrival.state)
+            )
+            load, quadrature_error = updated.load(space), quadrature_error + updated.error
+        elif leg is not schedule.legs[-1]:
+            load = system.mass(arrival.state)
+    return Trajectory(ends, snapshots, iteration_error, quadrature_error, steps)
+
+
+def _kept(states: Array) -> Callable[[], Array]:
+    return lambda: states
+
+
+def _update(events: Sequence[Event]) -> Callable[[Array, Array], Array]:
+    def update(x: Array, u: Array) -> Array:
+        for event in events:
+            u = evaluate(
+                f"the update at t = {event.time:g}",
+                lambda x, u=u, event=event: event.update(x, u),
+                x,
+            )
+        return u
+
+    return update
+
+
+def march_adjoint(
+    system: System, scheme: Scheme, schedule: Schedule, primal: Trajectory, goal: Array
+) -> list[Array]:
+    """Rough snapshots of the z with (z, v) = goal·v at the horizon, leg by leg in forward time."""
+    adjoint, horizon, assembler = system.adjoint(), system.problem.horizon, system.assembler
+    snapshots: list[Array] = []
+    load, state = goal, goal
+    size = np.abs(goal).sum() / assembler.dx.sum()
+    for leg, events, u in zip(
+        schedule.legs[::-1], schedule.events[::-1], primal.ends[::-1], strict=True
+    ):
+        if events:  # z passes through an event times ∂update/∂u
+            before, update = assembler.at_quadrature(u), _update(events)
+            h = 1e-6 * (np.abs(before).max() or 1.0)
+            slope = (update(assembler.x, before + h) - update(assembler.x, before - h)) / (2 * h)
+            load = assembler.load(slope * assembler.at_quadrature(state))
+        mirrored = Leg(horizon - leg.end, horizon - leg.start, leg.steps)
+        arrival = scheme.advance(adjoint, load, mirrored, 1e-3 * size, schedule.fractions)
+        snapshots.insert(0, arrival.snapshots()[::-1])
+        load, state = system.mass(arrival.state), arrival.state
+    return snapshots
+
+
+def final_rate(system: System, leg: Leg, state: Array) -> Array:
+    """u′ at the leg's end from M u′ = F − A u, with a backward difference of g."""
+    t, h = leg.time(leg.steps), 1e-4 * leg.step
+    g = [system.boundary(t - n * h) for n in range(3)]
+    fixed = (3 * (g[0] - g[1]) - (g[1] - g[2])) / (2 * h)
+    load = system.forcing(t) - system.operator(t, state) - system.mass(fixed)
+    return fixed + system.linear_solver.factorise(system.assembler.mass)(load, False)

@@ -1,0 +1,147 @@
+"""Load vectors of functions with kinks and jumps anywhere, by adaptive quadrature.
+
+The L² projection of a payoff keeps the elements' full order at later times, but only if ∫ f φ is
+right. Each cell is seen as a cube (a simplex through Duffy's map), and f's Legendre moments on it
+are integrated one axis at a time, each line being subdivided where it is rough. The moments serve
+every degree below their count.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fempricing.meshing.cells import Lagrange
+from fempricing.meshing.mesh import Mesh
+from fempricing.meshing.polynomials import gauss, legendre_tail, legendre_values, lobatto
+from fempricing.solvers.space import Space
+from fempricing.support.arrays import Array, Indices, grid, invert
+
+Integrand = Callable[[Array, Any], Array]
+"""f(x, u), where u is a finite-element function's value at x, or None."""
+
+_INSET = 1e-11  # keeps the end points off a jump that lies exactly on a cell's side
+_PIECES = 4
+_NOISE = 2e-14
+_LINES = 2048
+_MOST_POINTS = 3e7
+
+
+@dataclass(frozen=True)
+class Moments:
+    """∫ f Lₐ on each cell, shape (m, count^d), and the largest error in f's mean on any cell."""
+
+    values: Array
+    count: int
+    error: float
+    magnitude: float
+
+    def load(self, space: Space, cells: Indices | slice = slice(None)) -> Array:
+        """∫ f φᵢ on a space whose mesh is made of the given cells."""
+        return space.gather(self.values[cells] @ _expansion(space.element, self.count))
+
+
+@cache
+def _expansion(element: Lagrange, count: int) -> Array:
+    """The Legendre coefficients of the basis functions, seen on the cube."""
+    x, w = gauss(count)
+    d = element.cell.dimension
+    values = element.values(element.cell.from_cube(grid(*[x] * d))[0])
+    transform = legendre_values(x, count) * w[:, None]
+    return _each_axis(values.T.reshape(-1, *[count] * d), transform).T
+
+
+def _each_axis(values: Array, matrix: Array) -> Array:
+    """Apply a matrix along every axis but the first, and flatten those."""
+    for _ in range(values.ndim - 1):
+        values = np.moveaxis(values, 1, -1) @ matrix
+    return values.reshape(len(values), -1)
+
+
+@cache
+def _samples(count: int) -> tuple[Array, Array, Array]:
+    x, w = lobatto(count + 5)
+    return np.clip(x, _INSET, 1 - _INSET), w, legendre_values(x, count) * w[:, None]
+
+
+def moments(
+    mesh: Mesh, f: Integrand, count: int, tolerance: float, field: tuple[Space, Array] | None = None
+) -> Moments:
+    """The first `count` moments an axis of f on every cell, with its mean right to `tolerance`."""
+    d, cells = mesh.dimension, len(mesh.cells)
+    x, _, transform = _samples(count)
+    reference, stretch = mesh.cell.from_cube(grid(*[x] * d))
+    determinant = np.abs(invert(mesh.jacobian(reference))[1])
+    volume = determinant.mean(axis=1)
+    u = None if field is None else field[1][field[0].dofs] @ field[0].element.values(reference).T
+    values = f(mesh.map(reference), u) * (stretch * determinant / volume[:, None])
+    size = np.abs(values).max(axis=1)
+    values = values.reshape(cells, *[len(x)] * d)
+    result = _each_axis(values, transform)
+    errors = sum(
+        np.abs(np.moveaxis(values, k + 1, -1) @ legendre_tail(len(x)))
+        .sum(axis=-1)
+        .reshape(cells, -1)
+        .max(axis=1)
+        for k in range(d)
+    )
+
+    def scaled(owners: Indices, cube: Array) -> Array:
+        reference, stretch = mesh.cell.from_cube(cube)
+        points, jacobian = mesh.map_points(owners, reference)
+        if not mesh.affine:
+            stretch = stretch * np.abs(invert(jacobian)[1]) / volume[owners]
+        return stretch * f(points, field and field[0].values(field[1], owners, reference))
+
+    rough = np.flatnonzero(errors > tolerance + d * _NOISE * size)
+    if len(rough):
+        integrator = _Iterated(scaled, d, count, _MOST_POINTS)
+        result[rough], errors[rough] = integrator.along(rough, np.empty((0, len(rough))), tolerance)
+    return Moments(result * volume[:, None], count, float(np.max(errors)), float(size.max()))
+
+
+@dataclass
+class _Iterated:
+    """Adaptive quadrature over the axes that are not yet fixed, for many lines at once."""
+
+    f: Callable[[Indices, Array], Array]
+    dimension: int
+    count: int
+    points_left: float
+
+    def along(self, cells: Indices, fixed: Array, tolerance: float) -> tuple[Array, Array]:
+        """The moments and their error with the leading cube coordinates `fixed` (k, lines)."""
+        if len(fixed) == self.dimension:
+            self.points_left -= len(cells)
+            return self.f(cells, fixed)[:, None], np.zeros(len(cells))
+        if len(cells) > _LINES:
+            parts = [
+                self.along(cells[i : i + _LINES], fixed[:, i : i + _LINES], tolerance)
+                for i in range(0, len(cells), _LINES)
+            ]
+            return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+        x, w, _ = _samples(self.count)
+        total = np.zeros((len(cells), self.count ** (self.dimension - len(fixed))))
+        error = np.zeros(len(cells))
+        lines, starts, width = np.arange(len(cells)), np.zeros(len(cells)), 1.0
+        while len(lines):
+            s = starts[:, None] + width * x
+            owners = np.repeat(lines, len(x))
+            values, inner = self.along(
+                cells[owners], np.vstack([fixed[:, owners], s.ravel()]), tolerance / 4
+            )
+            values = values.reshape(*s.shape, -1)
+            tail = np.abs(legendre_tail(len(x)).T @ values).sum(axis=1).max(axis=1)
+            done = width * tail <= tolerance / 4 + _NOISE * np.abs(values).max(axis=(1, 2))
+            if self.points_left < 0 or len(lines) > 50 * _LINES:
+                done[:] = True  # the error then says how far it got
+            weights = legendre_values(s[done], self.count) * (width * w[:, None])
+            pieces = weights.swapaxes(1, 2) @ values[done]
+            np.add.at(total, lines[done], pieces.reshape(-1, total.shape[1]))
+            np.add.at(error, lines[done], width * (tail + inner.reshape(s.shape) @ w)[done])
+            width /= _PIECES
+            lines = np.repeat(lines[~done], _PIECES)
+            starts = (starts[~done, None] + width * np.arange(_PIECES)).ravel()
+        return total, error

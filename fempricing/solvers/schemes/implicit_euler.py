@@ -1,0 +1,22 @@
+"""Implicit Euler: order 1, L-stable."""
+
+from collections.abc import Iterator
+
+from fempricing.solvers.schemes.base import Leg, Stepper
+from fempricing.solvers.system import System
+from fempricing.support.arrays import Array
+
+
+class ImplicitEuler(Stepper):
+    """M (uₙ − uₙ₋₁) / δt + A uₙ = Fₙ."""
+
+    name = "implicit-euler"
+    order = 1
+
+    def steps(
+        self, system: System, load: Array, leg: Leg, tolerance: float
+    ) -> Iterator[tuple[Array, float]]:
+        for n in range(1, leg.steps + 1):
+            state = system.implicit(1 / leg.step, leg.time(n), load / leg.step)
+            load = system.mass(state)
+            yield state, 0.0

@@ -1,0 +1,154 @@
+"""The matrix exponential by shift-and-invert Arnoldi: no time step, for constant coefficients."""
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from fempricing.solvers.schemes.base import Arrival, Leg, Scheme
+from fempricing.solvers.system import System
+from fempricing.support.arrays import Array
+
+_LARGEST_BASIS = 72
+_MOST_PIECES = 1024
+_NOISE = 2e-14
+
+
+class Krylov(Scheme):
+    """u(t) = exp(−t B) u(0) with B = M⁻¹A, from powers of Z = (shift·M + A)⁻¹ shift·M.
+
+    One factorisation serves the whole leg, and the number of solves does not grow with the mesh
+    (van den Eshof and Hochbruck, 2006). A leg on which advection dominates is cut into pieces.
+    """
+
+    name = "krylov"
+    order = None
+
+    def advance(
+        self, system: System, load: Array, leg: Leg, tolerance: float, fractions: Array
+    ) -> Arrival:
+        left, piece = 1.0, 1.0
+        pieces: list[tuple[float, float, _Arnoldi]] = []
+        while left > 0:
+            arnoldi = _Arnoldi(system, load, piece * leg.length)
+            if not arnoldi.converge(tolerance * piece) and piece > 1 / _MOST_PIECES:
+                piece /= 4
+                continue
+            pieces.append((1 - left, piece, arnoldi))
+            left -= piece
+            if left > 0:
+                load = system.mass(arnoldi.state)
+
+        def snapshots() -> Array:
+            return np.concatenate(
+                [
+                    arnoldi.states(
+                        (fractions[(fractions > start) & (fractions <= start + piece)] - start)
+                        / piece
+                    )
+                    for start, piece, arnoldi in pieces
+                ]
+            )
+
+        if len(pieces) > 1:  # to free the bases
+            kept = snapshots()
+            return Arrival(
+                arnoldi.state, sum(p[2].error for p in pieces), lambda: kept, len(pieces)
+            )
+        return Arrival(arnoldi.state, arnoldi.error, snapshots, 1)
+
+
+class _Arnoldi:
+    """An M-orthonormal basis of the Krylov space of Z, started from Z u(0).
+
+    Constant forcing joins the state as one more component that stays at 1.
+    """
+
+    def __init__(self, system: System, load: Array, time: float) -> None:
+        self._system, self._time = system, time
+        self._shift = 2.0 ** round(math.log2(12 / time))  # rounded, so that legs share factors
+        self._solve = system.solver(self._shift, 0.0)
+        self._lifting = system.boundary(0.0)
+        forcing = system.forcing(0.0)
+        if self._lifting.any():
+            load = load - system.mass(self._lifting)
+            forcing = forcing - system.operator(0.0, self._lifting)
+        first = self._solve(self._shift * load + forcing)
+        self._push, unit = np.zeros_like(first), 0.0
+        if forcing.any():
+            # A large unit for the extra component keeps Z nearly block diagonal.
+            self._push = self._solve(forcing)
+            unit = 30 * math.sqrt(self._push @ system.mass(self._push))
+            self._push /= unit or 1.0
+        self._basis = np.empty((_LARGEST_BASIS + 1, len(first) + 1))
+        self._loads = np.empty_like(self._basis)
+        self._hessenberg = np.zeros((_LARGEST_BASIS + 1, _LARGEST_BASIS))
+        self._basis[0, :-1], self._basis[0, -1] = first, unit
+        self._norm = self._normalise(0)
+        self._size, self._exhausted = 0, self._norm == 0
+        self._magnitude = np.abs(first).max()
+        self.state, self.error = self._lifting, 0.0
+
+    def _normalise(self, j: int) -> float:
+        vector, load = self._basis[j], self._loads[j]
+        load[:-1], load[-1] = self._system.mass(vector[:-1]), vector[-1]
+        if norm := math.sqrt(max(vector @ load, 0)):
+            vector /= norm
+            load /= norm
+        return norm
+
+    def _extend(self, size: int) -> None:
+        while self._size < size and not self._exhausted:
+            j = self._size = self._size + 1
+            vector, extra = self._basis[j], self._basis[j - 1, -1]
+            vector[:-1] = self._shift * self._solve(self._loads[j - 1, :-1]) + extra * self._push
+            vector[-1] = extra
+            for _ in range(2):  # Gram–Schmidt twice keeps the basis orthogonal to rounding
+                overlaps = self._loads[:j] @ vector
+                vector -= overlaps @ self._basis[:j]
+                self._hessenberg[:j, j - 1] += overlaps
+            self._hessenberg[j, j - 1] = self._normalise(j)
+            self._exhausted = self._hessenberg[j, j - 1] < 1e-15
+
+    def _state(self, size: int) -> Array:
+        inverse = np.linalg.inv(self._hessenberg[:size, :size])
+        exponential = expm(self._time * self._shift * (np.eye(size) - inverse))
+        return self._lifting + self._norm * (exponential @ inverse[:, 0]) @ self._basis[:size, :-1]
+
+    def converge(self, tolerance: float) -> bool:
+        """Grow the basis until the state changes by less than the tolerance."""
+        if self._exhausted:
+            return True
+        tolerance = max(tolerance, _NOISE * self._magnitude)
+        size = int(np.clip(2.2 * math.log10(self._magnitude / tolerance + 1), 6, 24))
+        previous, self.error = None, math.inf
+        with np.errstate(all="ignore"):  # a stray Ritz value can overflow one iterate
+            while size <= _LARGEST_BASIS:
+                self._extend(size)
+                state = self._state(self._size)
+                if self._exhausted:
+                    self.state, self.error = state, 0.0
+                    return True
+                change = math.inf if previous is None else np.abs(state - previous).max()
+                if change < self.error:
+                    self.state, self.error = state, float(change)
+                elif self.error < 1e-11 * np.abs(self.state).max():
+                    return True  # stalled at the level of rounding
+                if self.error <= tolerance:
+                    return True
+                previous, size = state, size + max(3, size // 6)
+        return False
+
+    def states(self, fractions: Array) -> Array:
+        """The states, roughly, at these fractions of the time."""
+        if self._size == 0:
+            return np.tile(self._lifting, (len(fractions), 1))
+        ritz, vectors = np.linalg.eig(self._hessenberg[: self._size, : self._size])
+        exponents = self._time * self._shift * (1 - 1 / ritz)
+        exponents = np.where(ritz.real > 0, exponents, -np.abs(exponents))
+        weights = np.linalg.solve(vectors, np.eye(self._size)[0]) / ritz
+        decay = np.exp(np.minimum(fractions[:, None] * exponents, 100))
+        return (
+            self._lifting
+            + self._norm * ((decay * weights) @ vectors.T).real @ self._basis[: self._size, :-1]
+        )

@@ -1,0 +1,181 @@
+"""A problem discretised in space: M u′ + A(t) u = F(t), with u = g(t) at the fixed nodes."""
+
+import copy
+import math
+import time
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fempricing.forms.coefficients import coefficients
+from fempricing.forms.problem import Flux, Problem
+from fempricing.meshing.mesh import Mesh
+from fempricing.solvers.assembly import ASSEMBLERS, FaceAssembler
+from fempricing.solvers.linear import LinearSolver
+from fempricing.solvers.space import Space
+from fempricing.support.arrays import Array, Mask
+from fempricing.support.functions import evaluate, reads_time
+
+T = TypeVar("T")
+
+_KEPT = 4
+"""How many factorisations, and how many assembled times, are remembered."""
+
+
+class OutOfTimeError(Exception):
+    """The deadline passed in the middle of a march."""
+
+
+def boundary_data(problem: Problem, mesh: Mesh, kind: str) -> list[tuple[str, Any, Mask]]:
+    """Each "dirichlet" or "neumann" datum, with its name for messages and its faces."""
+    named = {*problem.conditions("dirichlet"), *problem.conditions("neumann")}
+    found = []
+    for name, datum in problem.conditions(kind).items():
+        if name is None:
+            faces = mesh.exterior.copy()
+            for other in named & mesh.boundaries.keys():
+                faces &= ~mesh.boundaries[other or ""]
+            found.append((kind, datum, faces))
+        elif name in mesh.boundaries:
+            found.append((f"{kind}[{name!r}]", datum, mesh.boundaries[name]))
+    return [item for item in found if item[2].any()]
+
+
+def time_dependence(problem: Problem, mesh: Mesh) -> tuple[bool, bool]:
+    """Whether the form reads t, and whether the source or any boundary datum does."""
+    x = mesh.centres()[:, :, None]
+    data = [(problem.source, x)]
+    for kind in ("dirichlet", "neumann"):
+        data += [
+            (datum, mesh.face_centres()[:, faces, None])
+            for _, datum, faces in boundary_data(problem, mesh, kind)
+            if callable(datum)
+        ]
+    with np.errstate(all="ignore"):
+        return (
+            reads_time(partial(coefficients, problem.form, x)),
+            any(reads_time(partial(f, points)) for f, points in data if callable(f)),
+        )
+
+
+class System:
+    """The matrices, data and factorisations that a time scheme needs.
+
+    States are vectors of nodal values. Loads are vectors like M u, whose fixed rows are ignored.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        space: Space,
+        varies: tuple[bool, bool],
+        *,
+        assembler: str = "batched",
+        linear_solver: str | None = None,
+        deadline: float = math.inf,
+    ) -> None:
+        self.problem, self.space, self.deadline = problem, space, deadline
+        self.operator_varies, self.data_varies = varies
+        self.assembler = ASSEMBLERS[assembler](space)
+        self._dirichlet = [
+            (name, datum, space.dofs_on(faces))
+            for name, datum, faces in boundary_data(problem, space.mesh, "dirichlet")
+        ]
+        self._neumann = [
+            (name, datum, FaceAssembler(space, faces))
+            for name, datum, faces in boundary_data(problem, space.mesh, "neumann")
+        ]
+        self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
+        self.linear_solver = LinearSolver(space, self.fixed, linear_solver)
+        self.source_load: Array | None = None
+        """Set to an accurate ∫ source·φ, if the source is constant in time."""
+        self._transposed = False
+        self._memory: dict[str, dict[Hashable, Any]] = {}
+
+    def adjoint(self) -> "System":
+        """M z′ + A(horizon − t)ᵀ z = 0 with z = 0 at the fixed nodes, sharing the factorisations."""
+        adjoint = copy.copy(self)
+        adjoint._transposed, adjoint.data_varies = True, False
+        return adjoint
+
+    def mass(self, u: Array) -> Array:
+        return self.space.multiply(self.assembler.mass, u)
+
+    def operator(self, t: float, u: Array) -> Array:
+        local = self.matrices(t)
+        return self.space.multiply(local.mT if self._transposed else local, u)
+
+    def matrices(self, t: float) -> Array:
+        t = self._clock(t)
+        return self._recall("matrices", t, lambda: self.assembler.matrices(self.problem.form, t))
+
+    def forcing(self, t: float) -> Array:
+        """F(t)."""
+        return self._data(t)[0]
+
+    def boundary(self, t: float) -> Array:
+        """g(t) at the fixed nodes, and zero elsewhere."""
+        return self._data(t)[1]
+
+    def solver(self, shift: complex, t: float) -> Callable[[Array], Array]:
+        """Solves (shift·M + A(t)) u = b with u = 0 at the fixed nodes."""
+        if time.perf_counter() > self.deadline:
+            raise OutOfTimeError
+        solve = self._recall(
+            "factors",
+            (f"{shift:.13e}", self._clock(t)),
+            lambda: self.linear_solver.factorise(shift * self.assembler.mass + self.matrices(t)),
+        )
+        return lambda b: solve(b, self._transposed)
+
+    def implicit(self, shift: float, t: float, load: Array) -> Array:
+        """The u with (shift·M + A(t)) u = load + F(t), and u = g(t) at the fixed nodes."""
+        forcing, g = self._data(t)
+        if g.any():
+            forcing = forcing - shift * self.mass(g) - self.operator(t, g)
+        return g + self.solver(shift, t)(load + forcing)
+
+    def _clock(self, t: float) -> float:
+        if not self.operator_varies:
+            return 0.0
+        return self.problem.horizon - t if self._transposed else t
+
+    def _data(self, t: float) -> tuple[Array, Array]:
+        if self._transposed:
+            return np.zeros(self.space.size), np.zeros(self.space.size)
+        t = t if self.data_varies else 0.0
+        return self._recall("data", t, lambda: (self._forcing(t), self._boundary(t)))
+
+    def _forcing(self, t: float) -> Array:
+        load = np.zeros(self.space.size)
+        if self.source_load is not None:
+            load += self.source_load
+        elif self.problem.source is not None:
+            load += self.assembler.load(
+                evaluate("source", self.problem.source, self.assembler.x, t)
+            )
+        for name, datum, faces in self._neumann:
+            if isinstance(datum, Flux):
+                load += faces.load((datum(faces.x, t) * faces.areas).sum(axis=0))
+            else:
+                areas = np.linalg.norm(faces.areas, axis=0)
+                load += faces.load(evaluate(name, datum, faces.x, t) * areas)
+        return load
+
+    def _boundary(self, t: float) -> Array:
+        g = np.zeros(self.space.size)
+        for name, datum, dofs in self._dirichlet:
+            g[dofs] = (
+                evaluate(name, datum, self.space.nodes[:, dofs], t) if callable(datum) else datum
+            )
+        return g
+
+    def _recall(self, shelf: str, key: Hashable, make: Callable[[], T]) -> T:
+        memory = self._memory.setdefault(shelf, {})
+        if key not in memory:
+            if len(memory) >= _KEPT:
+                del memory[next(iter(memory))]
+            memory[key] = make()
+        return memory[key]
