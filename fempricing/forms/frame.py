@@ -1,7 +1,8 @@
 """The change of variables between a price V(x, t) and the unknown u(ξ, τ) of its weak form.
 
-τ = maturity − t, ξ = y(x) + velocity·τ, and V = N(ξ)·u. Moving with the forward removes most of the
-advection, and the numeraire N keeps u bounded where the payoff grows.
+τ = maturity − t, ξ = y(x) + velocity·τ, and V = exp(−rate·τ) N(ξ) u. Moving with the forward removes
+most of the advection, and with the discount taken out, u then stays at the payoff far from its kink.
+The numeraire N keeps u bounded where the payoff grows.
 """
 
 from dataclasses import dataclass
@@ -42,6 +43,7 @@ class Numeraire:
 class Frame:
     chart: Chart
     velocity: Array
+    rate: float
     numeraire: Numeraire
     maturity: float
 
@@ -57,12 +59,16 @@ class Frame:
         """ξ as today's states."""
         return self.chart.inverse(points - column(self.velocity * self.maturity, points))
 
+    def weight(self, points: Array) -> Array:
+        """V / u today."""
+        return np.exp(-self.rate * self.maturity) * self.numeraire(points)
+
     def greeks(
         self, states: Array, u: Array, gradient: Array, hessian: Array, rate: Array
     ) -> tuple[Array, Array, Array]:
         """∂V/∂x, ∂²V/∂x² and ∂V/∂t from u and its derivatives in ξ and τ, by the chain rule."""
         points = self.points(states)
-        weight = self.numeraire(points)
+        weight = self.weight(points)
         slope, curvature = self.numeraire.derivatives(points)
         cross = slope * gradient[:, None]
         second = weight * (hessian + cross + cross.swapaxes(0, 1) + curvature * u)
@@ -71,8 +77,5 @@ class Frame:
         gamma = np.einsum("ain,abn,bjn->ijn", jacobian, second, jacobian) + np.einsum(
             "an,aijn->ijn", first, bend
         )
-        return (
-            np.einsum("an,ain->in", first, jacobian),
-            gamma,
-            -weight * rate - self.velocity @ first,
-        )
+        theta = weight * (self.rate * u - rate) - self.velocity @ first
+        return np.einsum("an,ain->in", first, jacobian), gamma, theta

@@ -32,7 +32,7 @@ class Generator:
         """a(u, v) = ∫ A∇u·∇v + (div A − b)·∇u v + r u v, with b and r as the frame changes them."""
         y, t = self._place(points, tau)
         local = self.dynamics(y, t)
-        diffusion, discount = local.covariance / 2, local.discount
+        diffusion, discount = local.covariance / 2, local.discount - self.frame.rate
         drift = local.drift - column(self.frame.velocity, y)
         if self.frame.numeraire.growth.any():
             slope, curvature = self.frame.numeraire.derivatives(points)
@@ -62,8 +62,11 @@ class Generator:
         behind[k] -= step
         return ahead, behind
 
-    def flux(self, initial: PointFunction, points: Array, tau: Any) -> Array:
-        """A∇u for the payoff: on an artificial side, a far better guess than no flux."""
+    def diffusion(self, points: Array, tau: Any) -> Array:
+        return self.dynamics.covariance(*self._place(points, tau)) / 2
+
+    def gradient(self, initial: PointFunction, points: Array) -> Array:
+        """The payoff's gradient, which the solution keeps far from the kink."""
         centre, gradient = initial(points), np.empty_like(points)
         for k in range(len(points)):
             ahead, behind = self._neighbours(points, k)
@@ -72,4 +75,4 @@ class Generator:
             smaller = np.where(np.abs(rise) < np.abs(fall), rise, fall)
             change = np.where(np.abs(rise - fall) < np.abs(smaller), rise + fall, 2 * smaller)
             gradient[k] = change / (ahead[k] - behind[k])
-        return (self.dynamics.covariance(*self._place(points, tau)) * gradient).sum(axis=1) / 2
+        return gradient

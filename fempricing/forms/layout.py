@@ -161,9 +161,15 @@ class Layout:
                 advective & survey.chart.logarithmic & (not any(self.model_breaks))
             )
         velocity = self.reach.transport * free * (self.frame_name != "fixed")
-        return Frame(
-            survey.chart, velocity, Numeraire(self._growth, self._pivot(self._range)), maturity
+        # A rebate is paid at the hit, so it would grow in time if the discount were taken out.
+        rates = [survey.claim.sde.discount(survey.states[:, :1], t)[0] for t in survey.times]
+        rate = (
+            0.0
+            if survey.claim.rebate
+            else float(np.clip(np.median(rates), -5 / maturity, 30 / maturity))
         )
+        numeraire = Numeraire(self._growth, self._pivot(self._range))
+        return Frame(survey.chart, velocity, rate, numeraire, maturity)
 
     @cached_property
     def _boxes(self) -> Array:

@@ -9,7 +9,7 @@ import skfem
 from fempricing.meshing import Box
 from fempricing.meshing.sources import as_domain
 from fempricing.support import checks
-from fempricing.support.arrays import SpaceTimeFunction
+from fempricing.support.arrays import PointFunction, SpaceTimeFunction
 
 Data = float | Callable[[Any, Any], Any]
 """A number or f(x, t)."""
@@ -28,13 +28,18 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Flux:
-    """Neumann data given as a vector field q(x, t), of which the normal component counts."""
+class Slope:
+    """Neumann data for an artificial side: u's normal derivative is that of a given function.
 
-    vector: SpaceTimeFunction
+    Giving the whole flux A∇u·n instead would also prescribe the derivative along the side, which
+    is far from known where a kink meets it.
+    """
+
+    gradient: PointFunction
+    diffusion: SpaceTimeFunction
 
     def __call__(self, x: Any, t: Any) -> Any:
-        return self.vector(x, t)
+        return self.diffusion(x, t)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from fempricing.forms.dynamics import explodes, price_axes
 from fempricing.forms.frame import Frame
 from fempricing.forms.generator import Generator
 from fempricing.forms.layout import Layout
-from fempricing.forms.problem import Data, Event, Flux, Problem
+from fempricing.forms.problem import Data, Event, Problem, Slope
 from fempricing.forms.survey import ABSORBING, BARRIER, OPEN, VANISHING, Survey
 from fempricing.meshing import Box
 from fempricing.meshing.polynomials import gauss
@@ -84,7 +85,7 @@ def translate(
         domain,
         maturity,
         dirichlet,
-        neumann={OPEN: Flux(partial(generator.flux, initial))},
+        neumann={OPEN: Slope(partial(generator.gradient, initial), generator.diffusion)},
         events=[Event(maturity - t, knock_out) for t in claim.inner_dates if layout.has_barrier],
         breaks=[maturity - t for t in (*breaks, *claim.inner_dates)],
     )
@@ -173,33 +174,31 @@ def _stopped_value(
 ) -> Array:
     """u where the state has stopped: what it will be paid there, discounted."""
     x = frame.chart.inverse(points)
-    for k in np.flatnonzero(frame.chart.logarithmic):  # a floor stands for zero
-        beyond = claim.is_beyond(
-            np.where(np.arange(len(x)).reshape(-1, *[1] * (x.ndim - 1)) == k, 0, x)
-        )
-        break
-    else:
-        beyond = claim.is_beyond(x)
+    stopped = x.copy()
+    stopped[: claim.sde.assets] *= not frame.chart.logarithmic[0]  # a floor stands for zero
+    beyond = claim.is_beyond(stopped if claim.sde.assets == 1 else x)
     amount = np.where(beyond & claim.continuous, claim.rebate, claim.at_maturity(x))
-    discounts = reads_time(partial(claim.sde.discount, x)) or claim.sde.discount(x, 0.0).any()
-    if (claim.inner_dates and beyond.any()) or (discounts and amount.any()):
+    discount = partial(claim.sde.discount, x)
+    decays = reads_time(discount) or np.any(discount(0.0) != frame.rate)
+    if (claim.inner_dates and beyond.any()) or (decays and amount.any()):
         t = claim.maturity - tau
-        amount = amount * np.where(
-            beyond & claim.continuous, 1, _discount(claim, x, t, claim.maturity, breaks)
-        )
+        factor = partial(_discount, discount, frame.rate, breaks, t)
+        amount = amount * np.where(beyond & claim.continuous, 1, factor(claim.maturity))
         if date := next((date for date in claim.inner_dates if date > t), None):
-            amount = np.where(beyond, claim.rebate * _discount(claim, x, t, date, breaks), amount)
+            amount = np.where(beyond, claim.rebate * factor(date), amount)
     return amount / frame.numeraire(points)
 
 
-def _discount(claim: Claim, x: Array, start: float, end: float, breaks: tuple[float, ...]) -> Array:
-    """exp(−∫ discount(x, t) dt) at a fixed state."""
-    if not reads_time(partial(claim.sde.discount, x)):
-        return np.exp(-claim.sde.discount(x, 0.0) * (end - start))
+def _discount(
+    discount: Callable[[Any], Array], rate: float, breaks: Sequence[float], start: float, end: float
+) -> Array:
+    """exp(−∫ (discount(t) − rate) dt)."""
+    if not reads_time(discount):
+        return np.exp((rate - discount(0.0)) * (end - start))
     edges = np.union1d(np.linspace(start, end, 5), [t for t in breaks if start < t < end])
     return np.exp(
-        -sum(
-            (b - a) * weight * claim.sde.discount(x, a + (b - a) * node)
+        sum(
+            (b - a) * weight * (rate - discount(a + (b - a) * node))
             for a, b in itertools.pairwise(edges)
             for node, weight in zip(*gauss(8), strict=True)
         )

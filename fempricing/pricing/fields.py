@@ -70,7 +70,7 @@ class FramedField(Field):
 
     def values(self, x: Array) -> Array:
         points = self.frame.points(x)
-        return self.frame.numeraire(points) * self.unknown.values(points)
+        return self.frame.weight(points) * self.unknown.values(points)
 
     def derivatives(self, x: Array) -> Derivatives:
         points = self.frame.points(x)

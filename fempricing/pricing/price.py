@@ -25,9 +25,11 @@ from fempricing.pricing.solution import Settings, Solution, warn_unless_converge
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.pricing.valuation import Request, Valuation, value_claim
 from fempricing.support import checks
+from fempricing.support.threads import serial_blas
 from fempricing.support.arrays import Array, grid
 
 
+@serial_blas()
 def price(
     model: Model,
     contract: Option,

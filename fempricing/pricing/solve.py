@@ -13,6 +13,7 @@ from fempricing.adaptation.options import Options
 from fempricing.adaptation.records import Goal
 from fempricing.forms import Problem
 from fempricing.forms.inspection import with_graded_box
+from fempricing.forms.problem import Slope
 from fempricing.meshing import Box
 from fempricing.meshing.mesh import Mesh
 from fempricing.plotting.scene import Scene
@@ -21,9 +22,11 @@ from fempricing.pricing.solution import Settings, Solution, warn_unless_converge
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.solvers.system import boundary_data
 from fempricing.support import checks
+from fempricing.support.threads import serial_blas
 from fempricing.support.functions import evaluate
 
 
+@serial_blas()
 def solve(
     problem: Problem,
     at: Any,
@@ -123,6 +126,6 @@ def _data_size(problem: Problem, mesh: Mesh) -> float:
             sizes += [
                 factor * np.abs(evaluate(name, datum, mesh.face_centres()[:, faces], t)).max()
                 for name, datum, faces in boundary_data(problem, mesh, kind)
-                if not hasattr(datum, "vector")
+                if not isinstance(datum, Slope)
             ]
     return float(max(sizes)) or 1.0

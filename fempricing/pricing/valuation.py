@@ -114,7 +114,7 @@ def _solve(
     points = frame.points(request.states[:, live])
     goal = Goal(
         points,
-        frame.numeraire(points),
+        frame.weight(points),
         lambda values: allowed(merged(settled.value, values))[live],
         request.tolerance.relative,
     )

@@ -143,7 +143,7 @@ def _face_rule(element: Lagrange) -> tuple[Array, Array, Array]:
 
 
 class FaceAssembler:
-    """Integrals over chosen faces, with quadrature points `x` and vector areas n dS."""
+    """Integrals over chosen faces, with quadrature points `x`, weights `ds` and unit `normals`."""
 
     def __init__(self, space: Space, faces: Mask) -> None:
         self._space = space
@@ -153,11 +153,18 @@ class FaceAssembler:
         x, jacobian = space.mesh.map_points(
             np.repeat(self._cells, shape[2]), points[:, sides].reshape(shape[0], -1)
         )
-        inverse, determinant = invert(jacobian)
+        inverse, determinant = invert(jacobian.reshape(shape[0], *shape))
         # Nanson's formula: n dS = |det J| J⁻ᵀ N dŜ.
-        areas = np.einsum("ain,an->in", inverse, normals[:, sides].reshape(shape[0], -1))
-        self.x, self.areas = x.reshape(shape), (np.abs(determinant) * areas).reshape(shape)
+        areas = np.abs(determinant) * np.einsum("ai...,a...->i...", inverse, normals[:, sides])
+        self.x, self.ds = x.reshape(shape), np.sqrt((areas**2).sum(axis=0))
+        self.normals, self._inverse = areas / self.ds, inverse
 
-    def load(self, weighted: Array) -> Array:
-        """∮ g φᵢ from g dS at the quadrature points."""
-        return self._space.gather(weighted[:, None] @ self._basis, self._cells)
+    def load(self, values: Array) -> Array:
+        """∮ g φᵢ from g at the quadrature points."""
+        return self._space.gather((values * self.ds)[:, None] @ self._basis, self._cells)
+
+    def add_derivative(self, local: Array, direction: Array) -> None:
+        """Add ∮ (direction·∇φⱼ) φᵢ to the cell matrices."""
+        along = np.einsum("ai...,i...->a...", self._inverse, direction) * self.ds
+        slopes = self._basis @ self._space.element.derivatives[:, None]
+        np.add.at(local, self._cells, self._basis.mT @ (along[..., None] * slopes).sum(axis=0))

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fempricing.forms.coefficients import coefficients
-from fempricing.forms.problem import Flux, Problem
+from fempricing.forms.problem import Problem, Slope
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS, FaceAssembler
 from fempricing.solvers.linear import LinearSolver
@@ -58,6 +58,12 @@ def time_dependence(problem: Problem, mesh: Mesh) -> tuple[bool, bool]:
             reads_time(partial(coefficients, problem.form, x)),
             any(reads_time(partial(f, points)) for f, points in data if callable(f)),
         )
+
+
+def _conormal(slope: Slope, faces: FaceAssembler, t: float) -> tuple[Array, Array]:
+    """n·An and An, for the diffusion A."""
+    conormal = (slope.diffusion(faces.x, t) * faces.normals).sum(axis=1)
+    return (conormal * faces.normals).sum(axis=0), conormal
 
 
 class System:
@@ -109,7 +115,15 @@ class System:
 
     def matrices(self, t: float) -> Array:
         t = self._clock(t)
-        return self._recall("matrices", t, lambda: self.assembler.matrices(self.problem.form, t))
+        return self._recall("matrices", t, lambda: self._matrices(t))
+
+    def _matrices(self, t: float) -> Array:
+        local = self.assembler.matrices(self.problem.form, t)
+        for _, datum, faces in self._neumann:
+            if isinstance(datum, Slope) and len(faces.x) > 1:  # the flux's part along the side
+                across, conormal = _conormal(datum, faces, t)
+                faces.add_derivative(local, across * faces.normals - conormal)
+        return local
 
     def forcing(self, t: float) -> Array:
         """F(t)."""
@@ -157,11 +171,13 @@ class System:
                 evaluate("source", self.problem.source, self.assembler.x, t)
             )
         for name, datum, faces in self._neumann:
-            if isinstance(datum, Flux):
-                load += faces.load((datum(faces.x, t) * faces.areas).sum(axis=0))
+            if isinstance(datum, Slope):
+                slope = self._recall("slope", name, partial(datum.gradient, faces.x))
+                load += faces.load(
+                    _conormal(datum, faces, t)[0] * (slope * faces.normals).sum(axis=0)
+                )
             else:
-                areas = np.linalg.norm(faces.areas, axis=0)
-                load += faces.load(evaluate(name, datum, faces.x, t) * areas)
+                load += faces.load(evaluate(name, datum, faces.x, t))
         return load
 
     def _boundary(self, t: float) -> Array:
