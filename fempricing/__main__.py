@@ -1,0 +1,6 @@
+"""`python -m fempricing`."""
+
+from fempricing.cli import main
+
+if __name__ == "__main__":
+    main()

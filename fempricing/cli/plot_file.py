@@ -1,0 +1,31 @@
+"""The file that `--plot` names."""
+
+import os
+from pathlib import Path
+
+from fempricing import Solution
+from fempricing.cli.exits import InputError
+
+
+def check_plot_path(path: Path) -> None:
+    """Refuse, before a solve that may be long, a path that cannot take a figure."""
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if os.path.isdir(path):
+        raise InputError(f"--plot {path}: this is a folder; name a file, such as price.png")
+    formats = FigureCanvasBase.get_supported_filetypes()
+    if path.suffix[1:].lower() not in formats:
+        raise InputError(f"--plot {path}: the name must end in one of .{', .'.join(formats)}")
+    # Missing folders are made on saving, so the nearest part that exists decides.
+    nearest = next(part for part in (path, *path.absolute().parents) if os.path.exists(part))
+    if nearest != path and not nearest.is_dir():
+        raise InputError(f"--plot {path}: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"--plot {path}: no permission to write to {nearest}")
+
+
+def save_plot(solution: Solution, path: Path) -> None:
+    try:
+        solution.plot(path)
+    except (OSError, RuntimeError, ValueError) as error:  # RuntimeError: .pgf with no LaTeX
+        raise InputError(f"--plot {path}: the figure was not saved: {error}") from error

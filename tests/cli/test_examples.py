@@ -1,0 +1,49 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fempricing as fp
+from fempricing import reference
+from fempricing.cli.problem_file import read_problem
+
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+NO_FORMULA = {"local_vol"}
+
+
+def check(run, path):
+    result = run("price", path, "--json")
+    assert (result.code, result.err) == (0, "")
+    report, given = json.loads(result.out), read_problem(path)
+    if path.stem not in NO_FORMULA:
+        exact = reference.price(given["model"], given["contract"], given["at"])
+        assert np.all(np.abs(report["value"] - exact) <= report["error"])
+    return report
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("problems/*.toml")), ids=lambda path: path.name)
+def test_problem_files_converge_to_their_references(run, path):
+    check(run, path)
+
+
+def test_local_vol_lies_between_its_extreme_constant_vols(run):
+    path = ROOT / "problems" / "local_vol.toml"
+    given = read_problem(path)
+    low, high = (
+        reference.price(fp.BlackScholes(vol, given["model"].rate), given["contract"], given["at"])
+        for vol in (np.min(given["model"].vol.vols), np.max(given["model"].vol.vols))
+    )
+    value = check(run, path)["value"]
+    assert np.all((low < value) & (value < high))
+
+
+def test_the_documented_example_runs_and_its_json_keys_are_documented(run, tmp_path):
+    (example,) = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
+    path = tmp_path / "example.toml"
+    path.write_text(example, encoding="utf-8")
+    report = check(run, path)
+    documented = set(re.findall(r"`(\w+)`", PAGE.partition("## JSON")[2]))
+    assert {*report, *report["shares"], *report["history"][0]} <= documented
