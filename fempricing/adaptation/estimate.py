@@ -1,7 +1,8 @@
 """One solve with its error estimate. Each share is the effect on the goal of changing one thing.
 
-- space: the degree is raised by one. For a linear problem this difference is the dual-weighted
-  residual with the adjoint taken in the higher degree, at all points at once.
+- space: the degree is raised by two. For a linear problem this difference is the dual-weighted
+  residual with the adjoint taken in the higher degree, at all points at once. One degree is not
+  enough: where the solution is even or odd about a cell's centre, every other degree adds nothing.
 - time: the steps are halved; the Krylov iteration reports its own last change.
 - truncation: the domain is made worse (`Domain.degraded`).
 - quadrature: the adaptive rule's own estimate, carried forward by the maximum principle.
@@ -24,9 +25,10 @@ from fempricing.solvers.system import System
 from fempricing.support.arrays import Array, Indices
 from fempricing.support.functions import evaluate
 
+ENRICHMENT = 2
 # If the better solve keeps a fraction β of the error, the error is the difference over 1 − β.
-# `_bound` weighs a difference by at least 3, which allows β ≤ 2/3: what a re-entrant corner leaves.
-_AT_POINT, _IN_CELL = 2.0, 1.0
+# `_bound` weighs a difference by at least 2.5, which allows β ≤ 0.6: a re-entrant corner leaves 0.55.
+_AT_POINT, _IN_CELL = 1.5, 1.0
 _ROUNDING = 2e-13
 
 
@@ -69,7 +71,7 @@ class Solved:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A solution, the one of the next degree, and the goal's values with their error."""
+    """A solution, the one of a higher degree, and the goal's values with their error."""
 
     discretisation: Discretisation
     primal: Solved
@@ -89,12 +91,17 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
     hosts, reference = locate(mesh, goal.points)
 
     def initial(x: Array, _: None) -> Array:
-        return evaluate("initial", problem.initial, x)
+        return evaluate("initial", problem.initial, x) * problem.capacity_at(x)
 
+    size = np.abs(evaluate("initial", problem.initial, mesh.map(mesh.cell.quadrature(3)[0])))
     if accuracy is None:
-        nearby = np.abs(initial(mesh.centres(), None)).mean()
-        accuracy = float(np.min(goal.tolerance(0.03 * nearby * goal.weights) / goal.weights))
-    start = moments(mesh, initial, degree + 2, accuracy / 200)
+        accuracy = float(
+            np.min(goal.tolerance(0.03 * size[hosts].mean(axis=1) * goal.weights) / goal.weights)
+        )
+    # Loads are capacity·u, so an error in them weighs more where that is small.
+    capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
+    accuracy *= min(capacity, 1.0)
+    start = moments(mesh, initial, degree + ENRICHMENT + 1, accuracy / 200)
     source = _steady_source(plan, accuracy)
 
     def solve(mesh: Mesh, degree: int, cells: Indices | slice = slice(None)) -> Solved:
@@ -107,7 +114,7 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
         load = start.load(system.space, cells)
         return Solved(system, march(system, plan.scheme, schedule, load, accuracy / 30))
 
-    primal, enriched = solve(mesh, degree), solve(mesh, degree + 1)
+    primal, enriched = solve(mesh, degree), solve(mesh, degree + ENRICHMENT)
     element, trajectory = primal.space.element, primal.trajectory
     local, basis = primal.local(hosts), element.values(reference)
     difference = enriched.local(hosts) - local @ transfer(element, enriched.space.element)
@@ -131,16 +138,13 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
             truncation += _AT_POINT * np.abs((moved * slope).sum(axis=0))
 
     largest = np.abs(trajectory.final).max()
-    growth = max(largest / start.magnitude, 1.0) if start.magnitude and not source else 1.0
-    quadrature = (
-        4
-        * growth
-        * (
-            start.error
-            + trajectory.quadrature_error
-            + (source.error * problem.horizon if source else 0.0)
-        )
+    growth = max(largest / size.max(), 1.0) if size.any() and problem.source is None else 1.0
+    loads = (
+        start.error
+        + trajectory.quadrature_error
+        + (source.error * problem.horizon if source else 0)
     )
+    quadrature = 4 * growth * loads / capacity
     rounding = _ROUNDING * largest * np.sqrt(len(plan.schedule.legs))
     weights = goal.weights
     shares = ErrorShares(
@@ -177,7 +181,7 @@ def _steady_source(plan: Discretisation, accuracy: float) -> Moments | None:
     return moments(
         plan.mesh,
         lambda x, _: evaluate("source", problem.source, x, 0.0),
-        plan.degree + 2,
+        plan.degree + ENRICHMENT + 1,
         accuracy / 200 / problem.horizon,
     )
 

@@ -12,7 +12,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from fempricing.adaptation.estimate import Estimate, sampling
+from fempricing.adaptation.estimate import ENRICHMENT, Estimate, sampling
 from fempricing.meshing.cells import Cell, Lagrange, lagrange
 from fempricing.solvers.march import march_adjoint
 from fempricing.solvers.space import transfer
@@ -23,9 +23,9 @@ _MOST_ASSEMBLIES = 8
 
 @cache
 def _surpluses(element: Lagrange, directions: int) -> Array:
-    """Nodal values to those of u − Iu, with I interpolating a degree lower along each direction."""
+    """Nodal values to those of u − Iu, with I interpolating at the lower degree along each direction."""
     cell = element.cell if directions == 1 else Cell(1, simplex=False)
-    high, low = lagrange(cell, element.degree), lagrange(cell, element.degree - 1)
+    high, low = lagrange(cell, element.degree), lagrange(cell, element.degree - ENRICHMENT)
     identity = np.eye(high.size)
     surplus = identity - transfer(high, low) @ transfer(low, high)
     return np.array(
@@ -56,7 +56,7 @@ def dual_weighted(result: Estimate, importance: Array) -> Array:
         steps = leg.length * np.diff(schedule.fractions)[:, None]
         operator = enriched.system.matrices(span * ((leg.start + leg.length / 2) // span + 0.5))
         residual = (
-            np.diff(z, axis=1) @ enriched.system.assembler.mass
+            np.diff(z, axis=1) @ enriched.system.masses
             - steps * (z[:, 1:] + z[:, :-1]) / 2 @ operator
         )
         total += np.einsum("kmtb,mtb->km", mean @ surpluses[:, None], residual)

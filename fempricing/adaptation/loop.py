@@ -125,19 +125,21 @@ def _improved(result: Estimate, target: Array, goal: Goal, options: Options) -> 
             factor = np.clip((excess["time"] / _AIM) ** (1 / plan.scheme.order), 1.3, 8)
             steps = math.ceil(factor * plan.schedule.steps)
             plan = replace(plan, schedule=plan.schedule.with_steps(steps))
-    # On a mesh that is too coarse, the truncation share is mostly that mesh's error.
-    widen = excess["truncation"] > max(1, excess["space"]) and options.adaptation != "none"
-    given_mesh = not isinstance(options.mesh, str | None)
-    if widen and not given_mesh and (better := on_better_domain(plan, options, goal.rtol)):
-        return better
-    if excess["truncation"] > 1:
-        reasons.append("the domain cannot be improved")
     if excess["space"] > 1:
         try:
             mesh = _refined(result, target, goal, excess["space"] / _AIM, options)
             plan = replace(plan, mesh=mesh)
         except _Stuck as reason:
             reasons.insert(0, str(reason))
+    # On a mesh that is too coarse, the truncation share is mostly that mesh's error.
+    if excess["truncation"] > max(1, excess["space"]):
+        movable = options.adaptation != "none" and isinstance(options.mesh, str | None)
+        better = on_better_domain(plan, options, goal.rtol) if movable else None
+        if better and count_dofs(better.mesh, better.degree) <= dof_budget(
+            options, len(goal.points)
+        ):
+            return better
+        reasons.append("the domain cannot be improved")
     if plan is start:
         if np.any(result.shares.quadrature > 0.5 * target):
             reasons.append("the payoff or initial condition is too rough to integrate")

@@ -136,12 +136,13 @@ def _breaks(problem: Problem, mesh: Mesh) -> list[float]:
 
 
 def on_better_domain(plan: Discretisation, options: Options, rtol: float) -> Discretisation | None:
-    """A fresh start on the improved domain, if there is one and the mesh is not fixed."""
+    """The plan carried over to the improved domain, if there is one."""
     if (domain := plan.problem.domain.improved()) is None:
         return None
     problem = replace(plan.problem, domain=domain)
     options = replace(options, degree=plan.degree)
     mesh, _ = first_mesh(problem, options, plan.mesh.dimension, rtol)
+    mesh = domain.extension(plan.mesh, mesh)
     varies = time_dependence(problem, mesh)  # a new side may bring its own data
     if any(varies) and plan.scheme.order is None:
         if options.scheme:

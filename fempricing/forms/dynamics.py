@@ -101,17 +101,19 @@ def price_axes(sde: SDE, state: Array, maturity: float) -> tuple[bool, ...]:
     )
 
 
-def explodes(sde: SDE, state: Array, axis: int, factor: float, maturity: float) -> bool:
-    """Whether a price's volatility is far larger at `factor` times its value.
+def explosion(sde: SDE, state: Array, axis: int, distance: float, maturity: float) -> float:
+    """The rate at which the variance of a price's logarithm grows over a signed distance in it.
 
-    Then its logarithm can reach infinity: a CEV price reaches zero, or is a strict local martingale.
+    Zero unless it grows so much that the logarithm can reach infinity: a CEV price reaches zero, or
+    is a strict local martingale.
     """
     x = np.repeat(state[:, None], 2, axis=1)
-    x[axis, 1] *= factor
+    x[axis, 1] *= math.exp(distance)
     with contextlib.suppress(ValueError), np.errstate(all="ignore"):  # undefined so far out
         near, far = sde.covariance(x, 0.4809 * maturity)[axis, axis] / x[axis] ** 2
-        return bool(far > 30 * near and far * maturity > 30)
-    return False
+        if far > 30 * max(near, 1 / maturity):
+            return float(np.log(far * maturity) / abs(distance))
+    return 0.0
 
 
 def sample_times(breaks: tuple[float, ...], maturity: float, varies: bool) -> Iterator[float]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fempricing.forms.dynamics import Dynamics
-from fempricing.forms.frame import Frame
+from fempricing.forms.frame import Frame, Numeraire
 from fempricing.support.arrays import Array, Mask, PointFunction, column
 
 _STEP = 4e-6
@@ -21,6 +21,12 @@ class Generator:
     """The axes along which the coefficients do not change."""
     units: Array
     """A typical length on each axis, for finite differences."""
+    damping: Numeraire
+    """The equation is divided by this. Where the variance grows exponentially, as CEV's does towards
+    zero, Galerkin's method is unstable unless it is."""
+
+    def capacity(self, points: Array) -> Array:
+        return 1 / self.damping(points)
 
     def _place(self, points: Array, tau: Any) -> tuple[Array, Any]:
         """(ξ, τ) as (y, t), reading τ only if it matters."""
@@ -28,24 +34,30 @@ class Generator:
         y = points - column(velocity, points) * tau if velocity.any() else points
         return y, self.frame.maturity - tau if self.reads_time else 0.0
 
-    def coefficients(self, points: Array, tau: Any) -> Array:
-        """a(u, v) = ∫ A∇u·∇v + (div A − b)·∇u v + r u v, with b and r as the frame changes them."""
-        y, t = self._place(points, tau)
-        local = self.dynamics(y, t)
+    def _terms(self, points: Array, tau: Any) -> tuple[Array, Array, Array]:
+        """A, b and r for the unknown u, as the frame changes them."""
+        local = self.dynamics(*self._place(points, tau))
         diffusion, discount = local.covariance / 2, local.discount - self.frame.rate
-        drift = local.drift - column(self.frame.velocity, y)
+        drift = local.drift - column(self.frame.velocity, points)
         if self.frame.numeraire.growth.any():
             slope, curvature = self.frame.numeraire.derivatives(points)
-            discount = (
-                discount - (diffusion * curvature).sum(axis=(0, 1)) - (drift * slope).sum(axis=0)
-            )
-            drift = drift + 2 * (diffusion * slope).sum(axis=1)
+            discount -= (diffusion * curvature).sum(axis=(0, 1)) + (drift * slope).sum(axis=0)
+            drift += 2 * (diffusion * slope).sum(axis=1)
+        return diffusion, drift, discount
+
+    def coefficients(self, points: Array, tau: Any) -> Array:
+        """a(u, v) = ∫ A∇u·∇v + (div A − b)·∇u v + r u v."""
+        y, t = self._place(points, tau)
+        diffusion, drift, discount = self._terms(points, tau)
         matrix = np.zeros((len(y) + 1, len(y) + 1, *y.shape[1:]))
         matrix[0, 0], matrix[0, 1:], matrix[1:, 1:] = discount, -drift, diffusion
         for k in np.flatnonzero(~self.invariant):
             ahead, behind = self._neighbours(y, k)
             change = self.dynamics.covariance(ahead, t)[k] - self.dynamics.covariance(behind, t)[k]
             matrix[0, 1:] += change / (2 * (ahead[k] - behind[k]))
+        if self.damping.growth.any():
+            matrix[0, 1:] -= (diffusion * self.damping.derivatives(points)[0]).sum(axis=1)
+            matrix /= self.damping(points)
         return matrix
 
     def _neighbours(self, y: Array, k: int) -> tuple[Array, Array]:
@@ -62,11 +74,13 @@ class Generator:
         behind[k] -= step
         return ahead, behind
 
-    def diffusion(self, points: Array, tau: Any) -> Array:
-        return self.dynamics.covariance(*self._place(points, tau)) / 2
+    def transport(self, points: Array, tau: Any) -> tuple[Array, Array]:
+        diffusion, drift, _ = self._terms(points, tau)
+        capacity = self.capacity(points)
+        return capacity * diffusion, capacity * drift
 
-    def gradient(self, initial: PointFunction, points: Array) -> Array:
-        """The payoff's gradient, which the solution keeps far from the kink."""
+    def profile(self, initial: PointFunction, points: Array) -> tuple[Array, Array]:
+        """The payoff and its gradient, which the solution keeps far from the kink."""
         centre, gradient = initial(points), np.empty_like(points)
         for k in range(len(points)):
             ahead, behind = self._neighbours(points, k)
@@ -75,4 +89,4 @@ class Generator:
             smaller = np.where(np.abs(rise) < np.abs(fall), rise, fall)
             change = np.where(np.abs(rise - fall) < np.abs(smaller), rise + fall, 2 * smaller)
             gradient[k] = change / (ahead[k] - behind[k])
-        return gradient
+        return centre, gradient

@@ -77,7 +77,8 @@ def with_graded_box(problem: Problem) -> Problem:
 
     def data(x: Array) -> Array:
         matrix = coefficients(problem.form, x, t).reshape(-1, *x.shape[1:])
-        return np.concatenate([matrix, evaluate("source", problem.source or 0.0, x, t)[None]])
+        others = (evaluate("source", problem.source or 0.0, x, t), problem.capacity_at(x))
+        return np.concatenate([matrix, np.broadcast_arrays(*others)])
 
     axes = []
     for k, ends in enumerate(zip(box.lower, box.upper, strict=True)):

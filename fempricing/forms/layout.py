@@ -61,12 +61,14 @@ class Layout:
     @cached_property
     def _growth(self) -> Array:
         survey = self.survey
-        box = (
-            self._first_reach.hull(0 * survey.centre)[1]
-            if self.fixed_box is None
-            else self.fixed_box
-        )
+        box = self._to_infinity(self._first_reach.hull(0 * survey.centre))[1]
+        box = box if self.fixed_box is None else self.fixed_box
         return features.payoff_growth(survey.claim, survey.chart, self._pivot(box), box, self.scale)
+
+    def _to_infinity(self, boxes: Array) -> Array:
+        """A strict local martingale loses value at infinity, however unlikely a large price is."""
+        kinds = np.array([[side.kind for side in pair] for pair in self.survey.sides])
+        return np.where(kinds == VANISHING, self.survey.limits, boxes)
 
     def _pivot(self, box: Array) -> Array:
         """The strike where there is one in the box, and otherwise the centre of the points."""
@@ -79,7 +81,7 @@ class Layout:
     @cached_property
     def _extra(self) -> float:
         """A payoff that grows like exp(g·y) draws its value from g·σ standard deviations out."""
-        extra = float(np.max(self._growth * self._first_reach.deviation[:, None]))
+        extra = float(np.max(self._growth * np.minimum(self._first_reach.deviation[:, None], 30)))
         return extra if extra > 0.7 else 0.0
 
     @cached_property
@@ -88,11 +90,14 @@ class Layout:
 
     @cached_property
     def _deviation(self) -> Array:
-        return np.maximum(self.reach.deviation, 1e-9 * self.survey.units)
+        """Never zero, nor larger than the range, as it can seem where the variance explodes."""
+        widest = np.ptp(self._range, axis=1)
+        return np.clip(self.reach.deviation, 1e-9 * self.survey.units, widest)
 
     def _padded(self, velocity: Array) -> Array:
         """The boxes of the reach, never so thin that derivatives on them drown in rounding."""
         boxes = self.reach.hull(velocity)
+        boxes[:3] = self._to_infinity(boxes[:3])
         shift = (velocity * self.survey.claim.maturity)[:, None]
         pad = self.survey.units[:, None] * np.array([1, 1.5, 2, 0.5])[:, None, None] * 0.01
         least = self.survey.span + shift + pad * [-1, 1]
@@ -156,7 +161,10 @@ class Layout:
             )
         if self.frame_name is None:
             # Moving is free where the coefficients stay the same; elsewhere it makes them depend on time.
-            advective = np.abs(self.reach.transport) * maturity > 3 * self._deviation
+            advective = (
+                np.abs(self.reach.transport) * maturity
+                > (3 if survey.reads_time else 12) * self._deviation
+            )
             free &= survey.invariant | (
                 advective & survey.chart.logarithmic & (not any(self.model_breaks))
             )
@@ -174,6 +182,25 @@ class Layout:
     @cached_property
     def _boxes(self) -> Array:
         return self._padded(self.frame.velocity)
+
+    @cached_property
+    def damping(self) -> Numeraire:
+        """A weight that grows as the variance does, towards sides where that is over thirtyfold."""
+        survey = self.survey
+        centre, box = self.frame.numeraire.centre, self._range
+        growth = np.zeros_like(box)
+        for k in np.flatnonzero(np.array(survey.chart.logarithmic) & ~survey.invariant):
+            y = np.repeat(centre[:, None], 3, axis=1)
+            y[k, :2] = box[k]
+            variance = np.max(
+                [survey.dynamics.covariance(y, t)[k, k] for t in survey.times], axis=0
+            )
+            if variance[2] > 0 and survey.chart.name == "log":
+                rise = np.log(variance[:2] / variance[2] + 1e-300)
+                growth[k] = np.where(
+                    rise > math.log(30), rise / (np.abs(box[k] - centre[k]) + 1e-9), 0
+                )
+        return Numeraire(growth, centre)
 
     @property
     def window(self) -> Array:
@@ -233,7 +260,7 @@ class Layout:
         elif not foci:
             width = max(deviation, 0.7 * survey.units[k])
             foci.append(Focus(lower if low == NATURAL else points[0], points[-1], width))
-        if self._growth[k].any():
+        if self._growth[k].any() or self.damping.growth[k].any():
             foci.append(Focus(*[self.frame.numeraire.centre[k]] * 2, 1.0))
         breaks = self.model_breaks[k] if not self.frame.velocity[k] else ()
         return Axis(
@@ -250,10 +277,11 @@ class Layout:
             return position, position, kind if sign * position >= limit else OPEN
         # From here on, positions count outwards.
         core, outer, far = sign * self._boxes[:3, k, end]
-        margin = max(outer - core, 0.3 * self._deviation[k])
+        margin = max(outer - core, 0.25 * (core - sign * self.window[k].mean()))
         for focus in self._marks[k][1]:
             if focus.lower == focus.upper:
                 core = max(core, sign * focus.lower + _CLEARANCE * self._deviation[k])
+        core = min(core, far + (far - outer))
         outer = max(outer, core + margin)
         width = np.ptp(self._boxes[0, k])
         if outer < limit and not (
@@ -293,7 +321,10 @@ class Layout:
             # The frame and the numeraire define the unknown, so they stay.
             layout = replace(self, level=self._levels(0)[0] * 1.3)
             layout.__dict__.update(
-                frame=self.frame, _growth=self._growth, has_barrier=self.has_barrier
+                frame=self.frame,
+                damping=self.damping,
+                _growth=self._growth,
+                has_barrier=self.has_barrier,
             )
             return layout.domain(widenings - 1)
 

@@ -9,7 +9,8 @@ import skfem
 from fempricing.meshing import Box
 from fempricing.meshing.sources import as_domain
 from fempricing.support import checks
-from fempricing.support.arrays import PointFunction, SpaceTimeFunction
+from fempricing.support.arrays import Array
+from fempricing.support.functions import evaluate, require
 
 Data = float | Callable[[Any, Any], Any]
 """A number or f(x, t)."""
@@ -28,18 +29,20 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Slope:
-    """Neumann data for an artificial side: u's normal derivative is that of a given function.
+class OpenSide:
+    """Neumann data for an artificial side: u's normal derivative is that of a given profile g.
 
     Giving the whole flux A∇u·n instead would also prescribe the derivative along the side, which
     is far from known where a kink meets it.
     """
 
-    gradient: PointFunction
-    diffusion: SpaceTimeFunction
+    profile: Callable[[Array], tuple[Array, Array]]
+    """x → g and ∇g."""
+    transport: Callable[[Array, Any], tuple[Array, Array]]
+    """(x, t) → the diffusion A and the drift b."""
 
     def __call__(self, x: Any, t: Any) -> Any:
-        return self.diffusion(x, t)
+        return self.transport(x, t)
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Problem:
         domain: a `Box`, the path of a gmsh .geo file or of a mesh file, or a scikit-fem mesh.
         dirichlet, neumann: a number or f(x, t) for all the boundary that the other does not name,
             or a dict of them by boundary name. A boundary with neither is natural.
+        capacity: a positive c(x), which makes the first term d/dt (c·u, v).
         events: changes to the solution at given times.
         breaks: times at which the coefficients or data jump or kink. By default they are searched for.
     """
@@ -64,6 +68,7 @@ class Problem:
     source: Data | None = None
     _: KW_ONLY
     neumann: Data | Mapping[str, Data] | None = None
+    capacity: Callable[[Any], Any] | None = None
     events: Sequence[Event] = ()
     breaks: Sequence[float] | None = None
 
@@ -83,6 +88,8 @@ class Problem:
         )
         if self.source is not None:
             checks.store(self, source=checks.number_or_function("source", self.source))
+        if self.capacity is not None:
+            checks.function("capacity", self.capacity, "of x")
         if self.breaks is not None:
             checks.store(self, breaks=tuple(checks.number("a break", t) for t in self.breaks))
         self._check_boundary_data()
@@ -109,6 +116,13 @@ class Problem:
             name = shared.pop()
             where = "the whole boundary" if name is None else f"the boundary {name!r}"
             raise ValueError(f"dirichlet and neumann are both given on {where}")
+
+    def capacity_at(self, x: Array) -> Any:
+        if self.capacity is None:
+            return 1.0
+        values = evaluate("capacity", self.capacity, x)
+        require("capacity", values >= 0, "it must not be negative", values, x)
+        return values
 
     def conditions(self, kind: str) -> dict[str | None, Data]:
         """The "dirichlet" or "neumann" data by boundary name; None stands for all the rest."""

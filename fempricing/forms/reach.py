@@ -1,23 +1,26 @@
 """How far a process can get: the box that it leaves only by a k-standard-deviation event.
 
-Each side of the box moves with the drift, plus k·σ(side) times the rate at which a linearised
-standard deviation grows. That is exact for Brownian and Ornstein–Uhlenbeck processes and for term
-structures, and follows Lamperti's transform where σ depends on the state. The other variables are
-put at the worse corner of the box of k / 2, which gives stochastic volatility its fat tails.
+Each side of the box moves with the drift, plus k·σ(side) times the rate at which the standard
+deviation of the linearised process grows. That is exact for Brownian and Ornstein–Uhlenbeck
+processes and for term structures, and follows Lamperti's transform where σ depends on the state.
+The other variables sit at the worse corner of the box of k / 2, which gives stochastic volatility
+its fat tails.
 
-It only sizes the domain. The error estimate then measures what the truncation costs.
+This only sizes the domain. The error estimate then measures what the truncation costs.
 """
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from fempricing.forms.dynamics import Dynamics
-from fempricing.support.arrays import Array
+from fempricing.support.arrays import Array, Indices
 
-_STEPS = 10
+_STEPS = 8
+_MOST_BREAKS = 200
 _SIGNS = np.array([-1.0, 1.0])
 
 
@@ -30,7 +33,7 @@ class Reach:
     """The standard deviation on each axis, at its largest."""
     transport: Array
     drift: Array
-    """Averages over time near the centre."""
+    """Averages over time along the forward."""
 
     def hull(self, velocity: Array) -> Array:
         """The boxes swept in the coordinates y + velocity·(maturity − t), shape (levels, d, 2)."""
@@ -38,85 +41,81 @@ class Reach:
         return np.stack([moved[..., 0].min(axis=0), moved[..., 1].max(axis=0)], axis=-1)
 
 
-def constant_reach(
-    dynamics: Dynamics, start: Array, limits: Array, maturity: float, levels: Sequence[float]
-) -> Reach:
+@dataclass(frozen=True)
+class Start:
+    """A process that starts in the box `span` (d, 2), typically at `centre`, within `limits`."""
+
+    dynamics: Dynamics
+    span: Array
+    centre: Array
+    limits: Array
+    maturity: float
+
+    def clip(self, boxes: Array) -> Array:
+        return np.minimum(np.maximum(boxes, self.limits[:, :1]), self.limits[:, 1:])
+
+
+def constant_reach(start: Start, levels: Sequence[float]) -> Reach:
     """The reach when the coefficients are constant: the mean ± k σ √t."""
-    local = dynamics(start[:, :1], 0.0)
+    local = start.dynamics(start.centre[:, None], 0.0)
     sigma, drift = np.sqrt(np.maximum(local.variance, 0)), local.drift
-    times = maturity * np.linspace(0, 1, _STEPS + 1) ** 2
+    times = start.maturity * (np.arange(_STEPS + 1) / _STEPS) ** 2
     t = times[:, None, None, None]
-    boxes = start + drift * t + np.reshape(levels, (-1, 1, 1)) * _SIGNS * sigma * np.sqrt(t)
-    return Reach(
-        times,
-        np.clip(boxes, limits[:, :1], limits[:, 1:]),
-        sigma[:, 0] * np.sqrt(maturity),
-        local.transport[:, 0],
-        drift[:, 0],
-    )
+    boxes = start.span + drift * t + np.reshape(levels, (-1, 1, 1)) * _SIGNS * sigma * np.sqrt(t)
+    deviation = sigma[:, 0] * np.sqrt(start.maturity)
+    return Reach(times, start.clip(boxes), deviation, local.transport[:, 0], drift[:, 0])
 
 
-def reach(
-    dynamics: Dynamics,
-    start: Array,
-    limits: Array,
-    maturity: float,
-    levels: Sequence[float],
-    breaks: Sequence[float],
-) -> Reach:
-    """March the box `start` (d, 2) within `limits` (d, 2), for each level k."""
-    d, count = len(start), len(levels)
-    k = np.concatenate([levels, np.divide(levels, 2), [1.0]])
-    halves = np.concatenate([np.arange(count, 2 * count), np.full(count + 1, 2 * count)])
-    # y[j, level, i, side, corner] is variable j at a corner of the box's face (i, side).
-    corners = np.array(list(itertools.product((0, 1), repeat=d - 1)), dtype=int).reshape(
-        2 ** (d - 1), -1
-    )
-    source = np.empty((d, len(k), d, 2, len(corners)), dtype=int)
-    slots = np.arange(len(k) * d * 2).reshape(len(k), d, 2)
-    for i, j in itertools.product(range(d), repeat=2):
-        source[j, :, i] = (
-            slots[:, i, :, None] if i == j else slots[halves, j][:, None, corners[:, j - (j > i)]]
-        )
-    own = np.arange(d)
-    nudge = np.eye(d)[:, None, :, None, None]
-    middle = np.clip(start.mean(axis=1), limits[:, 0], limits[:, 1])[:, None, None, None, None]
+def reach(start: Start, levels: Sequence[float], breaks: Sequence[float]) -> Reach:
+    """March the boxes of the given levels, those of half the levels, and the forward."""
+    d, count, maturity = len(start.centre), len(levels), start.maturity
+    k = np.concatenate([levels, np.divide(levels, 2), [1.0, 0.0]])
+    push = k[:, None, None] * _SIGNS[:, None]
+    own, corners = np.arange(d), _face_corners(d, count)
+    along = np.eye(d)[:, None, :, None, None]
+    middle = start.limits.mean(axis=1).reshape(d, 1, 1, 1, 1)
+    least = 1e-6 * (np.abs(start.span).max(axis=1) + 1e-6).reshape(middle.shape)
 
-    times = np.union1d(
-        maturity * np.linspace(0, 1, _STEPS + 1) ** 1.5, breaks[:: len(breaks) // 200 + 1]
-    )
-    box = np.tile(start, (len(k), 1, 1))
-    boxes, s, deviation, means = [box[:count]], np.zeros(d), np.zeros(d), np.zeros((2, d))
+    times = maturity * (np.arange(_STEPS + 1) / _STEPS) ** 1.5
+    times = np.union1d(times, breaks[:: len(breaks) // _MOST_BREAKS + 1])
+    box = np.tile(start.span, (len(k), 1, 1))
+    box[-1] = start.centre[:, None]
+    boxes, means = [box[:count]], np.zeros((2, d))
+    spread, deviation = np.zeros(d), np.zeros(d)
     for t, dt in zip(times, np.diff(times), strict=False):
-        y = box.ravel()[source]
-        h = (
-            1e-6
-            * (np.abs(y) + np.abs(middle) + 1e-6)
-            * np.where(y > (limits[:, 0] + limits[:, 1]).reshape(d, 1, 1, 1, 1) / 2, -1, 1)
-            * nudge
-        )
-        local = dynamics(np.stack([y, y + h], axis=-1), t + dt / 2)
-        drift, nudged = np.moveaxis(local.drift[own, :, own], -1, 0)  # (i, level, side, corner)
-        sigma = np.sqrt(np.maximum(local.variance[own, :, own, ..., 0], 0))
-        reversion = np.maximum((drift - nudged) / h[own, :, own], 1e-12 / dt) * dt
+        y = box.ravel()[corners]
+        h = np.copysign(1e-6 * np.abs(y) + least, middle - y) * along
+        local = start.dynamics(np.stack([y, y + h], axis=-1), t + dt / 2)
+        # From here on, arrays are (axis, level, side, corner).
+        drifts, transport = local.drift[own, :, own], local.transport[own, -1, own, 0, 0, 0]
+        drift, variance = drifts[..., 0], np.maximum(local.variance[own, :, own, ..., 0], 0)
+        reversion = np.maximum((drift - drifts[..., 1]) / h[own, :, own] * dt, 1e-12)
+        relief = -np.expm1(-reversion) / reversion  # an exponential step, for stiff mean reversion
+        means += dt / maturity * np.array([transport, drift[:, -1, 0, 0]])
+        drift[:, -1] = transport[:, None, None]
 
-        # The clock: s is the standard deviation of the process linearised near its centre.
-        central, decay = (sigma[:, -1] ** 2).mean(axis=(1, 2)), reversion[:, -1].mean(axis=(1, 2))
-        grown = np.sqrt(
-            s**2 * np.exp(-2 * decay) - central * dt * np.expm1(-2 * decay) / (2 * decay)
-        )
-        tick = np.where(central > 0, (grown - s * np.exp(-decay)) / np.sqrt(central + 1e-300), 0)
-        tick = tick * decay / -np.expm1(-decay)
-        move = (
-            -np.expm1(-reversion)
-            / reversion
-            * (drift * dt + k[:, None, None] * _SIGNS[:, None] * sigma * tick[:, None, None, None])
-        )
+        central, decay = variance[:, -1, 0, 0], reversion[:, -1, 0, 0]
+        central = np.where(central > 0, central, variance[:, -2].max(axis=(1, 2)))
+        kept = spread * np.exp(-decay)
+        spread = np.sqrt(kept**2 - central * dt * np.expm1(-2 * decay) / (2 * decay))
+        tick = (spread - kept) / np.sqrt(central + 1e-300) / relief[:, -1, 0, 0]
+        move = relief * (drift * dt + push * np.sqrt(variance) * tick[:, None, None, None])
         box = box + _SIGNS * (_SIGNS[:, None] * move).max(axis=3).swapaxes(0, 1)
-        box = np.sort(np.clip(box, limits[:, :1], limits[:, 1:]), axis=2)
+        box = np.sort(start.clip(box), axis=2)
         boxes.append(box[:count])
-        s, deviation = grown, np.maximum(deviation, grown)
-        means += dt * np.array([local.transport[own, -1, own, ..., 0], drift[:, -1]]).mean(
-            axis=(2, 3)
-        )
-    return Reach(times, np.array(boxes), deviation, *(means / maturity))
+        deviation = np.maximum(deviation, spread)
+    return Reach(times, np.array(boxes), deviation, *means)
+
+
+@cache
+def _face_corners(d: int, count: int) -> Indices:
+    """Where in the flattened boxes variable j is found, for [j, level, axis, side, corner]."""
+    total = 2 * count + 2
+    halves = [*range(count, 2 * count), *[total - 2] * count, total - 1, total - 1]
+    corners = np.array([[0, *ends] for ends in itertools.product((0, 1), repeat=d - 1)])
+    slots = np.arange(total * d * 2).reshape(total, d, 2)
+    found = np.empty((d, total, d, 2, len(corners)), dtype=int)
+    for i, j in itertools.product(range(d), repeat=2):
+        other = slots[halves, j][:, None, corners[:, (j - i) % d]]
+        found[j, :, i] = slots[:, i, :, None] if i == j else other
+    return found

@@ -9,10 +9,10 @@ import numpy as np
 
 from fempricing.forms.claim import Claim
 from fempricing.forms.coordinates import Chart
-from fempricing.forms.dynamics import Dynamics, explodes, probe_edge, sample_times, sde_reads_time
+from fempricing.forms.dynamics import Dynamics, explosion, probe_edge, sample_times, sde_reads_time
 from fempricing.forms.features import Barriers, sort_barriers
 from fempricing.forms.inspection import time_breaks
-from fempricing.forms.reach import Reach, constant_reach, reach
+from fempricing.forms.reach import Reach, Start, constant_reach, reach
 from fempricing.support.arrays import Array, Mask, grid
 
 OPEN, NATURAL, BARRIER, ABSORBING, VANISHING = (
@@ -115,14 +115,10 @@ class Survey:
         sde, maturity, sign = self.claim.sde, self.claim.maturity, 2 * end - 1
         if self.chart.logarithmic[k]:
             # Beyond this factor a price is as good as zero, or as infinite.
-            distance = math.log(1e4 / self.accuracy)
-            if (
-                not self.invariant[k]
-                and self.chart.name == "log"
-                and explodes(
-                    sde, self.chart.inverse(self.centre), k, math.exp(sign * distance), maturity
-                )
-            ):
+            distance, state = math.log(1e4 / self.accuracy), self.chart.inverse(self.centre)
+            separate = not self.invariant[k] and self.chart.name == "log"
+            if separate and (rate := explosion(sde, state, k, sign * distance, maturity)):
+                distance /= np.clip(rate, 0.2, 1) if end else 1
                 return Side(self.span[k, end] + sign * distance, (ABSORBING, VANISHING)[end], False)
             return Side(self.span[k, end] + sign * 280 / sde.assets**1.5, OPEN, False)  # overflow
         if math.isinf(bound := sde.bounds[k][end]):
@@ -137,10 +133,10 @@ class Survey:
         return np.array([[side.position for side in pair] for pair in self.sides])
 
     def reach(self, levels: list[float]) -> Reach:
-        arguments = (self.dynamics, self.span, self.limits, self.claim.maturity, levels)
+        start = Start(self.dynamics, self.span, self.centre, self.limits, self.claim.maturity)
         if self.invariant.all() and not self.reads_time:
-            return constant_reach(*arguments)
-        return reach(*arguments, self.breaks)
+            return constant_reach(start, levels)
+        return reach(start, levels, self.breaks)
 
     def require_stoppable(self, k: int, end: int, box: Array) -> None:
         """A price at zero does not stop the other variables, so the claim must not depend on them."""

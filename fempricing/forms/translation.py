@@ -12,11 +12,11 @@ import numpy as np
 from fempricing.forms.claim import Claim, levels
 from fempricing.forms.coefficients import CoefficientForm
 from fempricing.forms.coordinates import AlignedChart, Chart, can_align
-from fempricing.forms.dynamics import explodes, price_axes
+from fempricing.forms.dynamics import explosion, price_axes
 from fempricing.forms.frame import Frame
 from fempricing.forms.generator import Generator
 from fempricing.forms.layout import Layout
-from fempricing.forms.problem import Data, Event, Problem, Slope
+from fempricing.forms.problem import Data, Event, OpenSide, Problem
 from fempricing.forms.survey import ABSORBING, BARRIER, OPEN, VANISHING, Survey
 from fempricing.meshing import Box
 from fempricing.meshing.polynomials import gauss
@@ -54,7 +54,9 @@ def translate(
         side.kind == ABSORBING for pair in survey.sides for side in pair
     ):
         claim = replace(claim, barrier=None)
-    generator = Generator(survey.dynamics, frame, survey.reads_time, survey.invariant, survey.units)
+    generator = Generator(
+        survey.dynamics, frame, survey.reads_time, survey.invariant, survey.units, layout.damping
+    )
     numeraire, state = frame.numeraire, frame.chart.inverse
 
     def payoff(points: Array) -> Array:
@@ -85,7 +87,8 @@ def translate(
         domain,
         maturity,
         dirichlet,
-        neumann={OPEN: Slope(partial(generator.gradient, initial), generator.diffusion)},
+        neumann={OPEN: OpenSide(partial(generator.profile, initial), generator.transport)},
+        capacity=generator.capacity if layout.damping.growth.any() else None,
         events=[Event(maturity - t, knock_out) for t in claim.inner_dates if layout.has_barrier],
         breaks=[maturity - t for t in (*breaks, *claim.inner_dates)],
     )
@@ -131,7 +134,8 @@ def _layout(
         awkward = not sde.smooth and (
             any(plain.model_breaks)
             or any(
-                explodes(sde, centre, int(k), 1e-10, claim.maturity) for k in np.flatnonzero(prices)
+                explosion(sde, centre, int(k), -25.0, claim.maturity)
+                for k in np.flatnonzero(prices)
             )
         )
         if not awkward:

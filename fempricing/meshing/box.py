@@ -125,5 +125,15 @@ class GradedBox(Domain):
         }
         return self._cut(Mesh(mesh.cell, mesh.points, mesh.cells, names, mesh.nodes, mesh.order))
 
+    def extension(self, mesh: Mesh, fresh: Mesh) -> Mesh:
+        if not (isinstance(mesh, TensorMesh) and isinstance(fresh, TensorMesh)):
+            return fresh
+        axes = []
+        for old, new, axis in zip(mesh.axes, fresh.axes, self.axes, strict=True):
+            nodes = np.union1d(new[(new < old[0]) | (new > old[-1])], [new[0], new[-1], *axis.core])
+            apart = np.abs(old[:, None] - nodes).min(axis=1) > 1e-3 * np.gradient(old)
+            axes.append(np.union1d(nodes, old[apart & (old > new[0]) & (old < new[-1])]))
+        return TensorMesh(axes, fresh.sides)
+
     def improved(self) -> "GradedBox | None":
         return self.wider() if self.wider else None

@@ -36,6 +36,10 @@ class Domain(ABC):
         """The domain with a better rendering, if there is one."""
         return None
 
+    def extension(self, mesh: Mesh, fresh: Mesh) -> Mesh:
+        """A fresh mesh of this domain with what can be kept of a mesh of the one it improves on."""
+        return fresh
+
 
 class MeshDomain(Domain):
     """The region that a given mesh covers, exactly."""

@@ -13,7 +13,7 @@ from fempricing.adaptation.options import Options
 from fempricing.adaptation.records import Goal
 from fempricing.forms import Problem
 from fempricing.forms.inspection import with_graded_box
-from fempricing.forms.problem import Slope
+from fempricing.forms.problem import OpenSide
 from fempricing.meshing import Box
 from fempricing.meshing.mesh import Mesh
 from fempricing.plotting.scene import Scene
@@ -126,6 +126,6 @@ def _data_size(problem: Problem, mesh: Mesh) -> float:
             sizes += [
                 factor * np.abs(evaluate(name, datum, mesh.face_centres()[:, faces], t)).max()
                 for name, datum, faces in boundary_data(problem, mesh, kind)
-                if not isinstance(datum, Slope)
+                if not isinstance(datum, OpenSide)
             ]
     return float(max(sizes)) or 1.0

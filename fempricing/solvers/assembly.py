@@ -49,11 +49,13 @@ class Assembler:
         self.dx = self._volume * self._weights
         self.h = self._volume ** (1 / space.mesh.dimension)
 
-    @cached_property
-    def mass(self) -> Array:
-        if self.space.mesh.affine:
-            return self._volume[:, :, None] * (self._basis.T * self._weights @ self._basis)
-        return self._basis.T * self.dx[:, None] @ self._basis
+    def mass(self, capacity: Any = 1.0) -> Array:
+        """∫ capacity φⱼ φᵢ on each cell, with the capacity given at the quadrature points."""
+        if self.space.mesh.affine and np.ndim(capacity) == 0:
+            return self._volume[:, :, None] * (
+                capacity * self._basis.T * self._weights @ self._basis
+            )
+        return self._basis.T * (capacity * self.dx)[:, None] @ self._basis
 
     def matrices(self, form: Any, t: float) -> Array:
         """form(φⱼ, φᵢ) on each cell, shape (m, i, j)."""
@@ -147,7 +149,8 @@ class FaceAssembler:
 
     def __init__(self, space: Space, faces: Mask) -> None:
         self._space = space
-        self._cells, sides = np.nonzero(faces)
+        self._cells, self._sides = np.nonzero(faces)
+        sides = self._sides
         points, normals, basis = _face_rule(space.element)
         self._basis, shape = basis[sides], points[:, sides].shape
         x, jacobian = space.mesh.map_points(
@@ -158,13 +161,18 @@ class FaceAssembler:
         areas = np.abs(determinant) * np.einsum("ai...,a...->i...", inverse, normals[:, sides])
         self.x, self.ds = x.reshape(shape), np.sqrt((areas**2).sum(axis=0))
         self.normals, self._inverse = areas / self.ds, inverse
+        self.thickness = np.abs(determinant) * np.abs(normals[:, sides]).max(axis=0) / self.ds
+        """The cell's size across the face."""
 
     def load(self, values: Array) -> Array:
         """∮ g φᵢ from g at the quadrature points."""
         return self._space.gather((values * self.ds)[:, None] @ self._basis, self._cells)
 
-    def add_derivative(self, local: Array, direction: Array) -> None:
-        """Add ∮ (direction·∇φⱼ) φᵢ to the cell matrices."""
-        along = np.einsum("ai...,i...->a...", self._inverse, direction) * self.ds
+    def add_matrices(self, local: Array, weight: Array, direction: Array) -> None:
+        """Add ∮ (weight·φⱼ + direction·∇φⱼ) φᵢ to the cell matrices."""
+        along = np.einsum("ai...,i...->a...", self._inverse, direction)
         slopes = self._basis @ self._space.element.derivatives[:, None]
-        np.add.at(local, self._cells, self._basis.mT @ (along[..., None] * slopes).sum(axis=0))
+        trial = weight[..., None] * self._basis + (along[..., None] * slopes).sum(axis=0)
+        blocks = self._basis.mT @ (self.ds[..., None] * trial)
+        for side in np.unique(self._sides):  # a cell can have several of the faces
+            local[self._cells[self._sides == side]] += blocks[self._sides == side]

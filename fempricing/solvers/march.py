@@ -99,7 +99,11 @@ def march(
         iteration_error, steps = iteration_error + arrival.error, steps + arrival.steps
         if events:
             updated = moments(
-                space.mesh, _update(events), space.degree + 1, tolerance / 4, (space, arrival.state)
+                space.mesh,
+                _update(system.problem, events),
+                space.degree + 1,
+                tolerance / 4,
+                (space, arrival.state),
             )
             load, quadrature_error = updated.load(space), quadrature_error + updated.error
         elif leg is not schedule.legs[-1]:
@@ -111,7 +115,9 @@ def _kept(states: Array) -> Callable[[], Array]:
     return lambda: states
 
 
-def _update(events: Sequence[Event]) -> Callable[[Array, Array], Array]:
+def _update(problem: Problem, events: Sequence[Event]) -> Callable[[Array, Array], Array]:
+    """The state after the events, times the capacity."""
+
     def update(x: Array, u: Array) -> Array:
         for event in events:
             u = evaluate(
@@ -119,7 +125,7 @@ def _update(events: Sequence[Event]) -> Callable[[Array, Array], Array]:
                 lambda x, u=u, event=event: event.update(x, u),
                 x,
             )
-        return u
+        return u * problem.capacity_at(x)
 
     return update
 
@@ -136,7 +142,7 @@ def march_adjoint(
         schedule.legs[::-1], schedule.events[::-1], primal.ends[::-1], strict=True
     ):
         if events:  # z passes through an event times ∂update/∂u
-            before, update = assembler.at_quadrature(u), _update(events)
+            before, update = assembler.at_quadrature(u), _update(system.problem, events)
             h = 1e-6 * (np.abs(before).max() or 1.0)
             slope = (update(assembler.x, before + h) - update(assembler.x, before - h)) / (2 * h)
             load = assembler.load(slope * assembler.at_quadrature(state))
@@ -153,4 +159,4 @@ def final_rate(system: System, leg: Leg, state: Array) -> Array:
     g = [system.boundary(t - n * h) for n in range(3)]
     fixed = (3 * (g[0] - g[1]) - (g[1] - g[2])) / (2 * h)
     load = system.forcing(t) - system.operator(t, state) - system.mass(fixed)
-    return fixed + system.linear_solver.factorise(system.assembler.mass)(load, False)
+    return fixed + system.linear_solver.factorise(system.masses)(load, False)

@@ -36,7 +36,6 @@ class Moments:
     values: Array
     count: int
     error: float
-    magnitude: float
 
     def load(self, space: Space, cells: Indices | slice = slice(None)) -> Array:
         """∫ f φᵢ on a space whose mesh is made of the given cells."""
@@ -99,7 +98,7 @@ def moments(
     if len(rough):
         integrator = _Iterated(scaled, d, count, _MOST_POINTS)
         result[rough], errors[rough] = integrator.along(rough, np.empty((0, len(rough))), tolerance)
-    return Moments(result * volume[:, None], count, float(np.max(errors)), float(size.max()))
+    return Moments(result * volume[:, None], count, float(np.max(errors)))
 
 
 @dataclass

@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fempricing.forms.coefficients import coefficients
-from fempricing.forms.problem import Problem, Slope
+from fempricing.forms.problem import OpenSide, Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS, FaceAssembler
 from fempricing.solvers.linear import LinearSolver
+from fempricing.solvers.open_sides import OpenSideTerms
 from fempricing.solvers.space import Space
 from fempricing.support.arrays import Array, Mask
 from fempricing.support.functions import evaluate, reads_time
@@ -60,12 +61,6 @@ def time_dependence(problem: Problem, mesh: Mesh) -> tuple[bool, bool]:
         )
 
 
-def _conormal(slope: Slope, faces: FaceAssembler, t: float) -> tuple[Array, Array]:
-    """n·An and An, for the diffusion A."""
-    conormal = (slope.diffusion(faces.x, t) * faces.normals).sum(axis=1)
-    return (conormal * faces.normals).sum(axis=0), conormal
-
-
 class System:
     """The matrices, data and factorisations that a time scheme needs.
 
@@ -85,14 +80,19 @@ class System:
         self.problem, self.space, self.deadline = problem, space, deadline
         self.operator_varies, self.data_varies = varies
         self.assembler = ASSEMBLERS[assembler](space)
+        self.capacity = problem.capacity_at(self.assembler.x)
+        self.masses = self.assembler.mass(self.capacity)
         self._dirichlet = [
             (name, datum, space.dofs_on(faces))
             for name, datum, faces in boundary_data(problem, space.mesh, "dirichlet")
         ]
-        self._neumann = [
-            (name, datum, FaceAssembler(space, faces))
-            for name, datum, faces in boundary_data(problem, space.mesh, "neumann")
-        ]
+        self._neumann: list[tuple[str, Any, FaceAssembler]] = []
+        self._open: list[OpenSideTerms] = []
+        for name, datum, faces in boundary_data(problem, space.mesh, "neumann"):
+            if isinstance(datum, OpenSide):
+                self._open.append(OpenSideTerms(datum, FaceAssembler(space, faces)))
+            else:
+                self._neumann.append((name, datum, FaceAssembler(space, faces)))
         self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
         self.linear_solver = LinearSolver(space, self.fixed, linear_solver)
         self.source_load: Array | None = None
@@ -107,7 +107,7 @@ class System:
         return adjoint
 
     def mass(self, u: Array) -> Array:
-        return self.space.multiply(self.assembler.mass, u)
+        return self.space.multiply(self.masses, u)
 
     def operator(self, t: float, u: Array) -> Array:
         local = self.matrices(t)
@@ -119,10 +119,8 @@ class System:
 
     def _matrices(self, t: float) -> Array:
         local = self.assembler.matrices(self.problem.form, t)
-        for _, datum, faces in self._neumann:
-            if isinstance(datum, Slope) and len(faces.x) > 1:  # the flux's part along the side
-                across, conormal = _conormal(datum, faces, t)
-                faces.add_derivative(local, across * faces.normals - conormal)
+        for side in self._open:
+            side.add_to(local, t)
         return local
 
     def forcing(self, t: float) -> Array:
@@ -140,7 +138,7 @@ class System:
         solve = self._recall(
             "factors",
             (f"{shift:.13e}", self._clock(t)),
-            lambda: self.linear_solver.factorise(shift * self.assembler.mass + self.matrices(t)),
+            lambda: self.linear_solver.factorise(shift * self.masses + self.matrices(t)),
         )
         return lambda b: solve(b, self._transposed)
 
@@ -171,14 +169,8 @@ class System:
                 evaluate("source", self.problem.source, self.assembler.x, t)
             )
         for name, datum, faces in self._neumann:
-            if isinstance(datum, Slope):
-                slope = self._recall("slope", name, partial(datum.gradient, faces.x))
-                load += faces.load(
-                    _conormal(datum, faces, t)[0] * (slope * faces.normals).sum(axis=0)
-                )
-            else:
-                load += faces.load(evaluate(name, datum, faces.x, t))
-        return load
+            load += faces.load(evaluate(name, datum, faces.x, t))
+        return sum((side.load(t) for side in self._open), load)
 
     def _boundary(self, t: float) -> Array:
         g = np.zeros(self.space.size)
