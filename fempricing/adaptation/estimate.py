@@ -101,7 +101,7 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
     # Loads are capacity·u, so an error in them weighs more where that is small.
     capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
     accuracy *= min(capacity, 1.0)
-    start = moments(mesh, initial, degree + ENRICHMENT + 1, accuracy / 200)
+    start = moments(mesh, initial, degree + ENRICHMENT + 1, accuracy / 100)
     source = _steady_source(plan, accuracy)
 
     def solve(mesh: Mesh, degree: int, cells: Indices | slice = slice(None)) -> Solved:

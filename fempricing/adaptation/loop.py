@@ -24,7 +24,7 @@ from fempricing.support.arrays import Array
 
 _ALLOWED = {"space": 0.55, "time": 0.25, "truncation": 0.12}
 """A share above this fraction of the tolerance is worked on. Quadrature and rounding get the rest."""
-_AIM = 0.6
+_AIM = 0.75
 """Each improvement aims at this fraction of what is allowed."""
 _MOST_ITERATIONS = 60
 _PATIENCE = 8
@@ -75,8 +75,13 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
             # Below the rounding error, aim for what can be had.
             target = np.maximum(record.tolerance, 10 * record.shares.rounding + 1e-300)
             previous, accuracy = accuracy, float(np.min(target / goal.weights))
+            # A factorisation cannot be interrupted, so none is begun that would end far too late.
+            spent = record.seconds - (history[-2].seconds if len(history) > 1 else 0)
+            affordable = (
+                record.dofs * max((options.max_seconds - record.seconds) / spent, 0) ** 0.85
+            )
             try:
-                plan = _improved(result, target, goal, options)
+                plan = _improved(result, target, goal, options, 1.5 * affordable)
             except _Stuck:
                 if previous is not None and previous < 2 * accuracy:
                     raise  # otherwise the iterations and the quadrature get a try at their tolerance
@@ -110,7 +115,9 @@ def _loose(result: Estimate, target: Array) -> bool:
     return bool(np.any(inner > 0.05 * target))
 
 
-def _improved(result: Estimate, target: Array, goal: Goal, options: Options) -> Discretisation:
+def _improved(
+    result: Estimate, target: Array, goal: Goal, options: Options, affordable: float
+) -> Discretisation:
     """The next discretisation; `_Stuck` if none of the shares at fault can be reduced."""
     plan = start = result.discretisation
     excess = {
@@ -127,7 +134,7 @@ def _improved(result: Estimate, target: Array, goal: Goal, options: Options) -> 
             plan = replace(plan, schedule=plan.schedule.with_steps(steps))
     if excess["space"] > 1:
         try:
-            mesh = _refined(result, target, goal, excess["space"] / _AIM, options)
+            mesh = _refined(result, target, goal, excess["space"] / _AIM, options, affordable)
             plan = replace(plan, mesh=mesh)
         except _Stuck as reason:
             reasons.insert(0, str(reason))
@@ -148,7 +155,12 @@ def _improved(result: Estimate, target: Array, goal: Goal, options: Options) -> 
 
 
 def _refined(
-    result: Estimate, target: Array, goal: Goal, reduction: float, options: Options
+    result: Estimate,
+    target: Array,
+    goal: Goal,
+    reduction: float,
+    options: Options,
+    affordable: float,
 ) -> Mesh:
     plan = result.discretisation
     mesh, budget = plan.mesh, dof_budget(options, plan.mesh.dimension)
@@ -160,10 +172,14 @@ def _refined(
         importance = goal.weights / target * (ratio > _AIM * _ALLOWED["space"])
         indicators = dual_weighted(result, importance / importance.max())
         if np.isfinite(indicators).all() and indicators.any():
+            # Far from the tolerance, the indicators of a corner singularity would mislead.
+            reduction = reduction if mesh.kind == "tensor" else min(reduction, 60)
             reductions = [reduction, *(r for r in (30, 8, 3, 1.5) if r < reduction)]
             candidates = [pieces_for(mesh, indicators, r, plan.degree + 1) for r in reductions]
     for pieces in candidates:
         finer = mesh.refined(pieces)
-        if count_dofs(finer, plan.degree) <= budget:
+        if (dofs := count_dofs(finer, plan.degree)) <= min(budget, affordable):
             return finer
+    if dofs <= budget:
+        raise OutOfTimeError
     raise _Stuck(f"max_dofs={budget} was reached")

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import skfem
 
 from fempricing.adaptation.records import Iteration
 from fempricing.meshing.domain import MESH_KINDS
+from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS
 from fempricing.solvers.backends import BACKENDS
 from fempricing.solvers.schemes import SCHEMES
@@ -48,6 +50,11 @@ class Options:
                 checks.choice(name, getattr(self, name), valid)
         if isinstance(self.mesh, str):
             checks.choice("mesh", self.mesh, MESH_KINDS)
+        elif not isinstance(self.mesh, Mesh | skfem.Mesh | None):
+            raise TypeError(
+                f"mesh must be one of {', '.join(MESH_KINDS)}, or a mesh, got {self.mesh!r}; "
+                "`cells` sets the number of cells"
+            )
         for name in ("degree", "steps", "max_dofs"):
             if getattr(self, name) is not None:
                 checks.store(self, **{name: checks.count(name, getattr(self, name))})

@@ -18,6 +18,8 @@ from fempricing.solvers.system import boundary_data, time_dependence
 from fempricing.support.arrays import Array, invert
 
 _MAX_DOFS = {1: 100_000, 2: 250_000, 3: 80_000}
+_CAUTION = {1: 0.6, 2: 0.8, 3: 1.1}
+"""Scales the first cells. In 1D a second solve costs more than a needlessly fine first one."""
 _LARGEST_FIXED_MESH = 20
 """A mesh that the user fixes may have this many times the default number of unknowns."""
 
@@ -44,11 +46,11 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
                 f"cells={options.cells} of degree {degree} make about {dofs} unknowns, "
                 f"above max_dofs={limit}"
             )
-    size = max(_size(degree, digits), 0.25)
+    size = max(_size(degree, digits) * _CAUTION[d], 0.2)
     while True:
         mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
         if options.degree is None and mesh.kind != "tensor":
-            degree = min(degree, 5 if d < 3 else 3)
+            degree = min(degree, 5 if d < 3 else 4)
         if options.cells or size > 20 or count_dofs(mesh, degree) <= dof_budget(options, d):
             return mesh, options.degree or _affordable(mesh, degree, dof_budget(options, d))
         size *= 2

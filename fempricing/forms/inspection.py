@@ -93,7 +93,9 @@ def with_graded_box(problem: Problem) -> Problem:
             for f in (initial, data)
         )
         spread = math.sqrt(2 * abs(diffusion[k, k].mean()) * problem.horizon)
-        foci = [Focus(*ends, length / 3)] + [Focus(x, x, max(spread, 1e-4 * length)) for x in kinks]
+        foci = [Focus(*ends, length / 2.5)] + [
+            Focus(x, x, max(spread, 1e-4 * length)) for x in kinks
+        ]
         axes.append(Axis(*ends, SIDES[k], ends, (*kinks, *others), tuple(foci)))
     return replace(problem, domain=GradedBox(tuple(axes)))
 

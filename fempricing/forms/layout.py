@@ -255,11 +255,18 @@ class Layout:
             self._end(k, end) for end in (0, 1)
         )
         points = np.unique(survey.points[k]) + self.frame.velocity[k] * survey.claim.maturity
-        if not self._aligned:
-            foci += [Focus(x, x, deviation) for x in points[:: len(points) // 20 + 1]]
-        elif not foci:
-            width = max(deviation, 0.7 * survey.units[k])
-            foci.append(Focus(lower if low == NATURAL else points[0], points[-1], width))
+        points = points[:: len(points) // 20 + 1]
+        if foci or not self._aligned:  # the solution is sharp along this axis
+            # Where a stochastic volatility is low, a kink stays sharper than on average.
+            sharper = 1.0 if all(survey.prices) or len(survey.prices) == 1 else 0.65
+            foci = [replace(focus, width=sharper * focus.width) for focus in foci]
+            # Most of the error at a point is made in its own cell, unless no kink is near.
+            gaps = [min((abs(x - focus.lower) for focus in foci), default=0) for x in points]
+            widths = 0.67 * sharper * deviation + 0.22 * np.array(gaps)
+            foci += map(Focus, points, points, widths)
+        else:
+            smooth = [*points, lower] if low == NATURAL else points
+            foci += [Focus(x, x, 0.7 * survey.units[k]) for x in smooth]
         if self._growth[k].any() or self.damping.growth[k].any():
             foci.append(Focus(*[self.frame.numeraire.centre[k]] * 2, 1.0))
         breaks = self.model_breaks[k] if not self.frame.velocity[k] else ()

@@ -100,7 +100,9 @@ class Lagrange:
             return self._bernstein(points) @ self._inverse
         result, *others = legendre_values(points, self.degree + 1) @ self._inverse
         for factor in others:
-            result = (result[:, :, None] * factor[:, None]).reshape(len(result), -1)
+            result = (result[:, :, None] * factor[:, None]).reshape(
+                len(result), result.shape[1] * factor.shape[1]
+            )
         return result
 
     def gradients(self, points: Array) -> Array:

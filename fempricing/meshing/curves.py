@@ -66,7 +66,8 @@ def mesh_around_curves(axes: Sequence[Axis], curves: Sequence[PointFunction], si
         boundaries[axes[k].names[end]] |= raw.exterior & (
             np.abs(centres[k] - end * extent[k]) < 1e-6
         )
-    return Mesh(raw.cell, placed(raw.points), raw.cells, boundaries, placed(raw.nodes), raw.order)
+    raw.points, raw.nodes, raw.boundaries = placed(raw.points), placed(raw.nodes), boundaries
+    return raw
 
 
 def _trace(curve: PointFunction, ticks: list[Array]) -> list[Array]:

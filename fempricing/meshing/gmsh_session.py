@@ -104,6 +104,7 @@ def current_mesh(gmsh: Any, d: int) -> Mesh:
         curved = origin + (points[:d, nodes] - origin) @ change.T
     used, cells = np.unique(nodes[:, : d + 1], return_inverse=True)
     mesh = Mesh(cell, points[:d, used], cells.reshape(-1, d + 1), {}, curved, order)
+    mesh.origin = "gmsh"
     for _, group in model.getPhysicalGroups(d - 1):
         facets = elements(d - 1, members(d - 1, group))[0][:, :d]
         facets = np.searchsorted(used, facets[np.isin(facets, used).all(axis=1)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fempricing.support.arrays import Array
 
-_GROWTH = 0.6
+_GROWTH = 0.8
 """The length scale grows by this much for each unit of distance from a focus."""
 
 

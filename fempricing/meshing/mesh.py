@@ -11,6 +11,7 @@ from fempricing.meshing.cells import Cell, Lagrange, lagrange
 from fempricing.meshing.location import BoxTree
 from fempricing.support.arrays import Array, Indices, Mask, invert
 
+_BATCH = 20_000
 ON_BOUNDARY = 1e-9
 """A point this far outside a cell, relative to its size, still counts as in it."""
 
@@ -21,6 +22,9 @@ class Mesh:
     A boundary is a mask of shape (m, faces). A curved mesh also has `nodes` (d, m, k): the images
     of each cell's Lagrange nodes of degree `order`.
     """
+
+    origin = ""
+    """The generator that made the mesh, or the one that it was refined from."""
 
     def __init__(
         self,
@@ -44,7 +48,7 @@ class Mesh:
 
     @property
     def kind(self) -> str:
-        return "simplex" if self.cell.simplex else "cube"
+        return self.origin or ("simplex" if self.cell.simplex else "cube")
 
     @property
     def affine(self) -> bool:
@@ -66,13 +70,24 @@ class Mesh:
 
     def map_points(self, cells: Indices, reference: Array) -> tuple[Array, Array]:
         """The image of each reference point in its own cell, and the Jacobian there."""
-        origin = self.nodes[:, cells, 0]
+        origin = self.nodes[:, :, 0].take(cells, axis=1)
+        if self.affine:
+            jacobian = self._edges.take(cells, axis=2)
+            return origin + (jacobian * reference).sum(axis=1), jacobian
         nodes = self.nodes[:, cells] - origin[:, :, None]
         values = self.geometry.values(reference)
         return (
             origin + np.einsum("inb,nb->in", nodes, values),
             np.einsum("inb,jnb->ijn", nodes, values @ self.geometry.derivatives),
         )
+
+    @cached_property
+    def _edges(self) -> Array:
+        """The vectors from each cell's first corner along its reference axes, shape (d, d, m)."""
+        corners = (self.nodes - self.nodes[:, :, :1]) @ self.geometry.values(
+            np.eye(self.dimension)
+        ).T
+        return np.ascontiguousarray(corners.swapaxes(1, 2))
 
     def numbering(self, degree: int) -> Indices:
         """Global numbers of each cell's Lagrange nodes, shape (m, nodes)."""
@@ -104,21 +119,39 @@ class Mesh:
 
     def locate(self, points: Array) -> tuple[Indices, Array]:
         """Each point's cell (−1 if it is outside the mesh) and reference coordinates there."""
+        if points.shape[1] > _BATCH:
+            parts = [
+                self.locate(points[:, i : i + _BATCH]) for i in range(0, points.shape[1], _BATCH)
+            ]
+            return np.concatenate([p[0] for p in parts]), np.hstack([p[1] for p in parts])
         which, cells = self._tree.candidates(points)
-        reference = np.repeat(self.cell.vertices.mean(axis=1, keepdims=True), len(cells), axis=1)
-        step = np.zeros_like(reference)
-        for _ in range(1 if self.affine else 20):  # Newton's method
-            image, jacobian = self.map_points(cells, reference)
-            step = np.einsum("ijn,jn->in", invert(jacobian)[0], points[:, which] - image)
-            previous, reference = reference, np.clip(reference + step, -0.25, 1.25)
-            if np.abs(reference - previous).max(initial=0) < 1e-12:
-                break
+        # The straight cell through a few of the corners gives a first guess, exact if it is affine.
+        offsets = points[:, which] - self.nodes[:, :, 0].take(cells, axis=1)
+        reference = (invert(self._edges)[0].take(cells, axis=2) * offsets).sum(axis=1)
+        if not self.affine:
+            near = self.cell.depth(reference) > (-0.5 if self.cell.simplex else -np.inf)
+            which, cells = which[near], cells[near]
+            reference = self._newton(cells, reference[:, near], points[:, which])
         depth = self.cell.depth(reference)
-        inside = (depth > -ON_BOUNDARY) & (self.affine | (np.abs(step).max(axis=0) < 1e-6))
+        inside = depth > -ON_BOUNDARY
         best = np.flatnonzero(inside)[np.argsort(depth[inside])]
         found, coordinates = np.full(points.shape[1], -1), np.zeros_like(points)
         found[which[best]], coordinates[:, which[best]] = cells[best], reference[:, best]
         return found, coordinates
+
+    def _newton(self, cells: Indices, reference: Array, targets: Array) -> Array:
+        """Invert the cells' maps. A point that does not settle ends far outside its cell."""
+        reference, active = np.clip(reference, 0, 1), np.arange(len(cells))
+        for _ in range(20):
+            image, jacobian = self.map_points(cells[active], reference[:, active])
+            step = (invert(jacobian)[0] * (targets[:, active] - image)).sum(axis=1)
+            reference[:, active] += step
+            lost = self.cell.depth(reference[:, active]) < -1
+            active = active[(np.abs(step).max(axis=0) > 1e-8) & ~lost]
+            if not active.size:
+                break
+        reference[:, active] = -1
+        return reference
 
     @property
     def parts(self) -> Indices:
@@ -150,12 +183,15 @@ class Mesh:
             values = self.geometry.values(reference.reshape(self.dimension, -1))
             values = values.reshape(len(parents), inner.shape[1], -1)
             nodes = np.einsum("imb,mkb->imk", self.nodes[:, parents], values)
-        return Mesh(children.cell, children.points, children.cells, boundaries, nodes, self.order)
+        mesh = Mesh(children.cell, children.points, children.cells, boundaries, nodes, self.order)
+        mesh.origin = self.origin
+        return mesh
 
     def restricted(self, keep: Mask, name_faces: Callable[[Array], Mapping[str, Mask]]) -> "Mesh":
         """The chosen cells alone. `name_faces` names the faces laid bare, from their centres."""
         kept = {name: mask[keep] for name, mask in self.boundaries.items()}
         mesh = Mesh(self.cell, self.points, self.cells[keep], kept, self.nodes[:, keep], self.order)
+        mesh.origin = self.origin
         bare = mesh.exterior & ~self.exterior[keep]
         for name, mask in name_faces(mesh.face_centres()).items():
             mesh.boundaries[name] = kept.get(name, False) | (bare & mask)

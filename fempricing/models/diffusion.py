@@ -86,7 +86,7 @@ class Diffusion(Model):
 
 
 def _interval(name: str, pair: Any) -> tuple[float, float]:
-    if not np.iterable(pair) or len(pair) != 2:
+    if np.shape(pair) != (2,):
         raise ValueError(f"{name} must be a pair (lower, upper), got {pair!r}")
     lower, upper = (
         float(end) if end in (-math.inf, math.inf) else checks.number(name, end) for end in pair

@@ -83,7 +83,7 @@ class MultiAsset(Model):
 
 
 def _correlation(corr: Any, d: int) -> tuple[tuple[float, ...], ...]:
-    if not np.iterable(corr):
+    if isinstance(corr, str) or not np.iterable(corr):
         pair = checks.number("corr", corr, at_least=-1, at_most=1)
         corr = np.where(np.eye(d, dtype=bool), 1.0, pair)
     rows = [checks.vector(f"corr[{i}]", row) for i, row in enumerate(checks.sequence("corr", corr))]

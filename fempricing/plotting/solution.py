@@ -55,6 +55,8 @@ def _draw_curve(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
     x = np.linspace(*scene.window[0], 600)[None]
     ax.plot(x[0], _sample(scene, x), label=scene.label)
     if scene.payoff is not None:
+        low, high = ax.get_ylim()  # a barrier can keep the price far below the payoff
+        ax.set_ylim(low, min(max(high, 1.05 * scene.payoff(x).max()), 2 * high - low))
         ax.plot(x[0], scene.payoff(x), "--", color="0.55", linewidth=1, label="payoff", zorder=1)
     ax.plot(at[0], value, "o", color="C3", markersize=5, label="requested")
     if scene.mesh is not None:
@@ -75,6 +77,8 @@ def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
     """Filled contours over the first two variables; in 3D, on the slice through the first state."""
     x, y = (np.linspace(*ends, 240) for ends in scene.window[:2])
     values = _sample(scene, grid(x, y, *at[2:, :1])).reshape(len(x), len(y))
+    if values.min() > -1e-3 * values.max():  # noise around zero would get a band of its own
+        values = np.ma.maximum(values, 0)
     filled = ax.contourf(x, y, values.T, levels=20)
     ax.figure.colorbar(filled, ax=ax, label=scene.label)
     if len(at) == 3:
@@ -115,17 +119,13 @@ def _draw_shares(ax: Axes, shares: ErrorShares, tolerance: Array) -> None:
         strict=True,
     )
     top = max(sizes[-1], tolerance[worst], 1e-290)
-    floor = top * 1e-9
-    bars = ax.barh(
-        names,
-        np.maximum(sizes, floor) - floor,
-        left=floor,
-        color=["C0"] * (len(names) - 1) + ["0.3"],
-    )
-    ax.bar_label(bars, [f"{size:.1e}" if size else "0" for size in sizes], padding=3, fontsize=8)
+    floor = top * 1e-7
+    labels = [f"{name}  {size:.1e}" for name, size in zip(names, sizes, strict=True)]
+    colours = ["C0"] * (len(names) - 1) + ["0.3"]
+    ax.barh(labels, np.maximum(sizes, floor) - floor, left=floor, color=colours)
     ax.axvline(
         max(tolerance[worst], floor), color="C3", linestyle="--", linewidth=1, label="tolerance"
     )
-    ax.set(xscale="log", xlim=(floor, top * 300), xlabel="error estimate")
+    ax.set(xscale="log", xlim=(floor, top * 5), xlabel="error estimate")
     ax.invert_yaxis()
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import skfem
 
 from fempricing.adaptation import Iteration
 from fempricing.adaptation.options import Options
@@ -144,7 +145,7 @@ def _geometry(
         checks.choice("frame", frame, FRAMES)
     if domain is not None and not isinstance(domain, Box):
         raise TypeError(f"domain must be a Box in the model's variables, got {domain!r}")
-    if not isinstance(mesh, str | Mesh | None):
+    if isinstance(mesh, skfem.Mesh):
         if domain is not None or coordinates not in (None, "identity"):
             raise ValueError(
                 "a mesh of the user's own is in the model's variables and is the "

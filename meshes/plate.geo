@@ -1,0 +1,21 @@
+// A plate with a round end and a round hole.
+SetFactory("OpenCASCADE");
+Point(1) = {0, 1, 0};
+Point(2) = {0, -1, 0};
+Point(3) = {2, -1, 0};
+Point(4) = {3, 0, 0};
+Point(5) = {2, 1, 0};
+Point(6) = {2, 0, 0};
+Line(1) = {1, 2};
+Line(2) = {2, 3};
+Circle(3) = {3, 6, 4};
+Circle(4) = {4, 6, 5};
+Line(5) = {5, 1};
+Circle(6) = {1.8, 0.2, 0, 0.4};
+Curve Loop(1) = {1:5};
+Curve Loop(2) = {6};
+Plane Surface(1) = {1, 2};
+Physical Curve("inlet") = {1};
+Physical Curve("wall") = {2:5};
+Physical Curve("hole") = {6};
+Physical Surface("plate") = {1};
