@@ -8,7 +8,7 @@
 - quadrature: the adaptive rule's own estimate, carried forward by the maximum principle.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -83,6 +83,8 @@ class Estimate:
     correction: Array
     """The dual-weighted estimate of the error in space, with its sign and no safety factor."""
     shares: ErrorShares
+    shortfall: Array | float = 1.0
+    """The error over the correction, as far as refinement has shown it."""
 
 
 def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline: float) -> Estimate:
@@ -164,6 +166,22 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
         weights * correction,
         shares,
     )
+
+
+def calibrated(result: Estimate, previous: Estimate) -> Estimate:
+    """The estimate, raised if the last refinement shows that the higher degree gains little.
+
+    If the error is θ times the correction on both meshes, the value has moved by θ times the change
+    in the correction. Near a strong singularity θ is well above the safety factor.
+    """
+    moved, change = result.value - previous.value, previous.correction - result.correction
+    others = sum(r.shares.total - r.shares.space for r in (result, previous))
+    telling = (np.abs(change) > others) & (np.abs(change) > 0.1 * previous.shares.space)
+    known = previous.shortfall * np.ones_like(moved)
+    theta = np.divide(moved, change, out=known, where=telling)
+    extra = np.clip(1.5 * theta - _AT_POINT - _IN_CELL, 0, 30) * np.abs(result.correction)
+    shares = replace(result.shares, space=result.shares.space + extra)
+    return replace(result, shares=shares, shortfall=theta)
 
 
 def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fempricing.adaptation.estimate import Discretisation, Estimate, estimate
+from fempricing.adaptation.estimate import Discretisation, Estimate, calibrated, estimate
 from fempricing.adaptation.indicators import dual_weighted
 from fempricing.adaptation.marking import pieces_for
 from fempricing.adaptation.options import Options
@@ -42,7 +42,7 @@ class Outcome:
     obstacle: str
 
 
-class _Stuck(Exception):  # noqa: N818
+class _Stuck(Exception):
     """Nothing more can be improved, for the given reason."""
 
 
@@ -56,10 +56,12 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
     plan = first_discretisation(problem, options, len(goal.points), goal.rtol)
     history: list[Iteration] = []
     best: tuple[Estimate, Iteration, int] | None = None
+    result: Estimate | None = None
     accuracy, deadline, obstacle = None, math.inf, ""
     try:
         while True:
-            result = estimate(plan, goal, accuracy, deadline)
+            latest = estimate(plan, goal, accuracy, deadline)
+            result = calibrated(latest, result) if result else latest
             record = _record(result, goal, started)
             history.append(record)
             if options.progress:

@@ -104,13 +104,8 @@ def model_breaks(
                 return local.stacked() + 3 * np.abs(local.variance).sum(axis=0) + 1e-3
 
             breaks = find_breaks(along(size, k, centre), *ends, 150)
-            lines.append(
-                breaks.positions[
-                    (breaks.positions > lower + 10 * inset)
-                    & (breaks.positions < upper - 10 * inset)
-                ]
-            )
-            _refuse_jumps(dynamics, k, centre, breaks.jumps, inset * 1e-4, t)
+            lines.append(breaks[(breaks > lower + 10 * inset) & (breaks < upper - 10 * inset)])
+            _refuse_jumps(dynamics, k, centre, lines[-1], inset * 1e-3, t)
         shared = np.array(common(lines, upper - lower))
         found.append(tuple(shared))
     return found

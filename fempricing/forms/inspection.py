@@ -25,7 +25,7 @@ def time_breaks(function: SpaceTimeFunction, x: Array, horizon: float) -> tuple[
     if not reads_time(lambda t: function(x[:, :, None], t)):
         return ()
     panels = int(np.clip(70 * horizon, 180, 2000))
-    times = find_breaks(lambda t: over_times(function, x, t), 0.0, horizon, panels).positions
+    times = find_breaks(lambda t: over_times(function, x, t), 0.0, horizon, panels)
     # A singular end, such as √t, needs steps that shrink towards it.
     graded = horizon * 0.2 ** np.arange(1, 9)
     early, late = times < 1e-9 * horizon, times > (1 - 1e-9) * horizon
@@ -37,9 +37,7 @@ def line_breaks(
     function: PointFunction, axis: int, through: Array, ends: tuple[float, float], panels: int
 ) -> list[Array]:
     """The breaks of `function` on the line along an axis through each of the points (d, m)."""
-    return [
-        find_breaks(along(function, axis, point), *ends, panels).positions for point in through.T
-    ]
+    return [find_breaks(along(function, axis, point), *ends, panels) for point in through.T]
 
 
 def along(function: PointFunction, axis: int, point: Array) -> PointFunction:

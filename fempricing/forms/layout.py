@@ -266,12 +266,19 @@ class Layout:
             foci += map(Focus, points, points, widths)
         else:
             smooth = [*points, lower] if low == NATURAL else points
-            foci += [Focus(x, x, 0.7 * survey.units[k]) for x in smooth]
+            width = min(0.7 * survey.units[k], max(3.5 * deviation, 0.05 * survey.units[k]))
+            foci += [Focus(x, x, width) for x in smooth]
         if self._growth[k].any() or self.damping.growth[k].any():
             foci.append(Focus(*[self.frame.numeraire.centre[k]] * 2, 1.0))
+        # Of two vertices that all but coincide the first is kept, and that must be a barrier's.
         breaks = self.model_breaks[k] if not self.frame.velocity[k] else ()
         return Axis(
-            lower, upper, (low, high), (inner_lower, inner_upper), (*vertices, *breaks), tuple(foci)
+            lower,
+            upper,
+            (low, high),
+            (inner_lower, inner_upper),
+            (*vertices[::-1], *breaks),
+            tuple(foci),
         )
 
     def _end(self, k: int, end: int) -> tuple[float, float, str]:

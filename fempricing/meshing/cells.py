@@ -119,7 +119,7 @@ class Lagrange:
     @cached_property
     def on_face(self) -> Mask:
         """Which nodes lie on each face, shape (faces, size)."""
-        return self.weights[:, self.cell.faces].sum(axis=2).T == self.weights.sum(axis=1)
+        return self.weights.sum(axis=1) == self.weights[:, self.cell.faces].sum(axis=2).T
 
     def _bernstein(self, points: Array) -> Array:
         barycentric = np.vstack([1 - points.sum(axis=0), points])

@@ -69,7 +69,7 @@ class Axis:
         """The ends, and the required vertices that are not all but on another."""
         fixed = sorted({self.lower, self.upper, *self.core})
         inner = np.array([x for x in self.vertices if self.lower < x < self.upper])
-        for x, gap in zip(inner, 1e-7 * self.length_scale(inner), strict=True):
+        for x, gap in zip(inner, 1e-5 * self.length_scale(inner), strict=True):
             if all(abs(x - other) > gap for other in fixed):
                 fixed.append(x)
         return np.sort(fixed)

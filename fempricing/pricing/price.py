@@ -26,8 +26,8 @@ from fempricing.pricing.solution import Settings, Solution, warn_unless_converge
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.pricing.valuation import Request, Valuation, value_claim
 from fempricing.support import checks
-from fempricing.support.threads import serial_blas
 from fempricing.support.arrays import Array, grid
+from fempricing.support.threads import serial_blas
 
 
 @serial_blas()

@@ -22,8 +22,8 @@ from fempricing.pricing.solution import Settings, Solution, warn_unless_converge
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.solvers.system import boundary_data
 from fempricing.support import checks
-from fempricing.support.threads import serial_blas
 from fempricing.support.functions import evaluate
+from fempricing.support.threads import serial_blas
 
 
 @serial_blas()

@@ -3,13 +3,14 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from fempricing.forms.problem import Event, Problem
 from fempricing.meshing.grading import apportion
 from fempricing.solvers.projection import moments
-from fempricing.solvers.schemes.base import Leg, Scheme
+from fempricing.solvers.schemes.base import Arrival, Leg, Scheme
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 from fempricing.support.functions import evaluate
@@ -17,7 +18,8 @@ from fempricing.support.functions import evaluate
 _SAME_TIME = 1e-10
 _FRACTIONS = np.array([0.004, 0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97, 0.996])
 """Where in a leg snapshots are kept: the solution changes fastest at its start, the adjoint at its end."""
-_MOST_SNAPSHOTS = 600
+_MANY_LEGS = 16
+"""Beyond this, each leg is short enough for its last state to stand for all of it."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Schedule:
 
     @property
     def fractions(self) -> Array:
-        return _FRACTIONS if len(self.legs) * 9 < _MOST_SNAPSHOTS else _FRACTIONS[1::3]
+        return _FRACTIONS if len(self.legs) <= _MANY_LEGS else np.array([0.0, 1.0])
 
     def with_steps(self, total: int) -> "Schedule":
         """Short legs get more than their share: each may start from a new kink."""
@@ -93,9 +95,7 @@ def march(
         if not np.isfinite(arrival.state).all() or not np.isfinite(arrival.error):
             raise OverflowError(f"the solution overflows before t = {leg.end:g}")
         ends.append(arrival.state)
-        snapshots.append(
-            arrival.snapshots if len(schedule.legs) < 4 else _kept(arrival.snapshots())
-        )
+        snapshots.append(_snapshots(arrival, schedule))
         iteration_error, steps = iteration_error + arrival.error, steps + arrival.steps
         if events:
             updated = moments(
@@ -111,8 +111,10 @@ def march(
     return Trajectory(ends, snapshots, iteration_error, quadrature_error, steps)
 
 
-def _kept(states: Array) -> Callable[[], Array]:
-    return lambda: states
+def _snapshots(arrival: Arrival, schedule: Schedule) -> Callable[[], Array]:
+    if len(schedule.legs) <= _MANY_LEGS:
+        return arrival.snapshots
+    return partial(np.tile, arrival.state, (2, 1))
 
 
 def _update(problem: Problem, events: Sequence[Event]) -> Callable[[Array, Array], Array]:
@@ -148,7 +150,7 @@ def march_adjoint(
             load = assembler.load(slope * assembler.at_quadrature(state))
         mirrored = Leg(horizon - leg.end, horizon - leg.start, leg.steps)
         arrival = scheme.advance(adjoint, load, mirrored, 1e-3 * size, schedule.fractions)
-        snapshots.insert(0, arrival.snapshots()[::-1])
+        snapshots.insert(0, _snapshots(arrival, schedule)()[::-1])
         load, state = system.mass(arrival.state), arrival.state
     return snapshots
 

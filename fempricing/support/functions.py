@@ -1,5 +1,6 @@
 """Calling users' functions: shaping and checking what they return, and asking what they read."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -56,11 +57,12 @@ def require(name: str, holds: Any, reason: str, values: Array, x: Array, *time: 
 
 
 def _shaped(value: Any, shape: tuple[int, ...], points: tuple[int, ...]) -> Array:
-    nested = isinstance(value, list | tuple) or np.shape(value)[: len(shape)] == shape
-    if shape and nested and len(value) == shape[0]:
+    if math.prod(shape) > 1:
+        if len(value) != shape[0]:
+            raise ValueError
         return np.stack([_shaped(item, shape[1:], points) for item in value])
     array = np.asarray(value)
-    if array.dtype.kind not in "biuf" or np.prod(shape) > 1:
+    if array.dtype.kind not in "biuf":
         raise TypeError
     # A one-factor function may treat x, of shape (1, ...), as its only variable.
     while array.ndim > len(points) and len(array) == 1:

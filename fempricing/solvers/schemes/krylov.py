@@ -1,6 +1,7 @@
 """The matrix exponential by shift-and-invert Arnoldi: no time step, for constant coefficients."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import expm
@@ -12,6 +13,7 @@ from fempricing.support.arrays import Array
 _LARGEST_BASIS = 72
 _MOST_PIECES = 1024
 _NOISE = 2e-14
+_OVERFLOW = 1e140
 
 
 class Krylov(Scheme):
@@ -27,35 +29,21 @@ class Krylov(Scheme):
     def advance(
         self, system: System, load: Array, leg: Leg, tolerance: float, fractions: Array
     ) -> Arrival:
-        left, piece = 1.0, 1.0
-        pieces: list[tuple[float, float, _Arnoldi]] = []
-        while left > 0:
+        done, piece, error = 0.0, 1.0, 0.0
+        pieces: list[Callable[[], Array]] = []
+        while done < 1:
             arnoldi = _Arnoldi(system, load, piece * leg.length)
             if not arnoldi.converge(tolerance * piece) and piece > 1 / _MOST_PIECES:
                 piece /= 4
                 continue
-            pieces.append((1 - left, piece, arnoldi))
-            left -= piece
-            if left > 0:
-                load = system.mass(arnoldi.state)
-
-        def snapshots() -> Array:
-            return np.concatenate(
-                [
-                    arnoldi.states(
-                        (fractions[(fractions > start) & (fractions <= start + piece)] - start)
-                        / piece
-                    )
-                    for start, piece, arnoldi in pieces
-                ]
-            )
-
-        if len(pieces) > 1:  # to free the bases
-            kept = snapshots()
-            return Arrival(
-                arnoldi.state, sum(p[2].error for p in pieces), lambda: kept, len(pieces)
-            )
-        return Arrival(arnoldi.state, arnoldi.error, snapshots, 1)
+            inside = (fractions - done)[(fractions > done) & (fractions <= done + piece)] / piece
+            pieces.append(arnoldi.sampler(inside))
+            done, error = done + piece, error + arnoldi.error
+            if not np.abs(arnoldi.state).max() < _OVERFLOW:
+                error = math.inf
+                break
+            load = system.mass(arnoldi.state)
+        return Arrival(arnoldi.state, error, lambda: np.vstack([f() for f in pieces]), len(pieces))
 
 
 class _Arnoldi:
@@ -139,16 +127,17 @@ class _Arnoldi:
                 previous, size = state, size + max(3, size // 6)
         return False
 
-    def states(self, fractions: Array) -> Array:
-        """The states, roughly, at these fractions of the time."""
-        if self._size == 0:
-            return np.tile(self._lifting, (len(fractions), 1))
-        ritz, vectors = np.linalg.eig(self._hessenberg[: self._size, : self._size])
-        exponents = self._time * self._shift * (1 - 1 / ritz)
-        exponents = np.where(ritz.real > 0, exponents, -np.abs(exponents))
-        weights = np.linalg.solve(vectors, np.eye(self._size)[0]) / ritz
-        decay = np.exp(np.minimum(fractions[:, None] * exponents, 100))
-        return (
-            self._lifting
-            + self._norm * ((decay * weights) @ vectors.T).real @ self._basis[: self._size, :-1]
-        )
+    def sampler(self, fractions: Array) -> Callable[[], Array]:
+        """Gives the states, roughly, at these fractions of the time. It keeps only what it needs."""
+        size = self._size if len(fractions) else 0
+        basis, hessenberg = self._basis[:size, :-1].copy(), self._hessenberg[:size, :size].copy()
+        times, norm, lifting = self._time * self._shift * fractions, self._norm, self._lifting
+
+        def states() -> Array:
+            ritz, vectors = np.linalg.eig(hessenberg)
+            rates = np.where(ritz.real > 0, 1 - 1 / ritz, -np.abs(1 / ritz))
+            weights = np.linalg.solve(vectors, np.eye(size, 1)).ravel() / ritz
+            decay = np.exp(np.minimum(times[:, None] * rates, 100))
+            return lifting + norm * ((decay * weights) @ vectors.T).real @ basis
+
+        return states
