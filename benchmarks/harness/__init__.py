@@ -1,0 +1,1 @@
+"""What the benchmark and its search for QuantLib's grid shapes share."""

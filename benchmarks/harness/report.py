@@ -1,0 +1,91 @@
+"""The results as a table and as JSON, with what they were measured on."""
+
+import os
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+import fempricing as fp
+from harness.comparison import Comparison
+from harness.measurement import Measurement
+
+
+def show(results: dict[str, Comparison]) -> None:
+    table = Table(box=box.MARKDOWN)
+    table.add_column("Problem")
+    for heading in ("Target", "fempricing", "Error", "QuantLib", "Error", "Ratio"):
+        table.add_column(heading, justify="right")
+    for name, result in results.items():
+        ratio = f"{'' if result.theirs.reached else '> '}{result.ratio:.1f}"
+        table.add_row(
+            name,
+            f"{result.case.target:.0e}",
+            *_cells(result.ours),
+            *_cells(result.theirs.measurement),
+            ratio if result.met else "missed",
+        )
+    # A narrow terminal would otherwise cut digits off.
+    Console(width=120).print(table)
+    print("Times are sums over the strikes. Errors are true, relative, and the worst over them.")
+    print("\nQuantLib's grids (time steps × nodes on each axis):")
+    for name, result in results.items():
+        note = "" if result.theirs.reached else " (the best within the budget; fails the rule)"
+        print(f"  {name}: {result.theirs.shape}{note}")
+    print("\n" + ", ".join(f"{key} {value}" for key, value in environment().items()))
+
+
+def as_json(results: dict[str, Comparison]) -> dict[str, Any]:
+    problems = {
+        name: {
+            "target": result.case.target,
+            "strikes": result.case.strikes,
+            "truth": result.case.truth.tolist(),
+            "fempricing": _fields(result.ours, result.met),
+            "quantlib": _fields(result.theirs.measurement, result.theirs.reached)
+            | asdict(result.theirs.shape),
+            "ratio": result.ratio if result.met else None,
+            "ratio_is_lower_bound": not result.theirs.reached,
+        }
+        for name, result in results.items()
+    }
+    return {"environment": environment(), "problems": problems}
+
+
+def environment() -> dict[str, Any]:
+    return {
+        "processor": _processor(),
+        "cores": os.cpu_count(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "Python": platform.python_version(),
+        "fempricing": fp.__version__,
+    } | {name: version(name) for name in ("QuantLib", "numpy", "scipy", "scikit-fem")}
+
+
+def _processor() -> str:
+    # On Linux, platform.processor() gives only the architecture.
+    listing = Path("/proc/cpuinfo")
+    for line in listing.read_text().splitlines() if listing.exists() else ():
+        if line.startswith("model name"):
+            return line.partition(":")[2].strip()
+    return platform.processor() or "unknown"
+
+
+def _cells(measurement: Measurement) -> tuple[str, str]:
+    seconds = measurement.seconds
+    time = f"{1000 * seconds:.1f} ms" if seconds < 1 else f"{seconds:.2f} s"
+    return time, f"{measurement.error:.1e}"
+
+
+def _fields(measurement: Measurement, reached: bool) -> dict[str, Any]:
+    return {
+        "seconds": measurement.seconds,
+        "error": measurement.error,
+        "errors": measurement.errors.tolist(),
+        "reached": reached,
+    }

@@ -1,0 +1,41 @@
+"""Time fempricing and QuantLib's grid engines to the same true relative error.
+
+QuantLib starts from the set-ups that search_shapes.py stored, which are checked and rescaled to the
+smallest grid that meets the target. The exit status is 1 if fempricing misses a target.
+"""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from harness import arguments, report, shapes
+from harness.comparison import compare
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = arguments.parser(__doc__)
+    parser.add_argument("--repeats", type=int, default=3, help="timed runs after the first")
+    parser.add_argument("--json", type=Path, help="also save the results to this file")
+    given = parser.parse_args(argv)
+    cases = arguments.selected(given)
+    stored = shapes.load(given.shapes, {name: case.target for name, case in cases.items()})
+    if given.repeats < 1:
+        parser.error(f"--repeats must be at least 1, got {given.repeats}")
+    if given.json and not given.json.parent.is_dir():
+        parser.error(f"--json: there is no folder {given.json.parent}")
+    if missing := [name for name in cases if name not in stored]:
+        parser.error(f"no stored shape: run search_shapes.py {' '.join(missing)}")
+
+    results = {}
+    for name, case in cases.items():
+        print(f"timing {name}", file=sys.stderr)
+        results[name] = compare(case, stored[name], given.repeats, given.budget)
+    report.show(results)
+    if given.json:
+        given.json.write_text(json.dumps(report.as_json(results), indent=2) + "\n")
+    return 0 if all(result.met for result in results.values()) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
