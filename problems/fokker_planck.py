@@ -1,4 +1,4 @@
-"""A PDE that the library has never seen: the density of a noisy, damped oscillator with a stiff spring."""
+"""The Fokker–Planck equation for the density of a noisy, damped oscillator with a cubic spring."""
 
 import numpy as np
 import skfem

@@ -19,7 +19,7 @@ from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.march import Schedule, Trajectory, march
 from fempricing.solvers.projection import Moments, moments
-from fempricing.solvers.schemes import Scheme
+from fempricing.solvers.schemes.base import Scheme
 from fempricing.solvers.space import Space, transfer
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array, Indices
@@ -27,7 +27,7 @@ from fempricing.support.functions import evaluate
 
 ENRICHMENT = 2
 # If the better solve keeps a fraction β of the error, the error is the difference over 1 − β.
-# `_bound` weighs a difference by at least 2.5, which allows β ≤ 0.6: a re-entrant corner leaves 0.55.
+# `_bound` weighs a difference by at least 2.5, which allows β ≤ 0.6. `calibrated` sees to worse.
 _AT_POINT, _IN_CELL = 1.5, 1.0
 _ROUNDING = 2e-13
 
@@ -88,7 +88,7 @@ class Estimate:
 
 
 def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline: float) -> Estimate:
-    """Solve and estimate. `accuracy` is the smallest tolerance on u, once an earlier solve tells it."""
+    """Solve and estimate. `accuracy` is the smallest tolerance on u, if that is known yet."""
     problem, mesh, degree = plan.problem, plan.mesh, plan.degree
     hosts, reference = locate(mesh, goal.points)
 

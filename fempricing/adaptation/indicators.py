@@ -9,6 +9,7 @@ which splits over cells, and on a tensor mesh also over the axes of s.
 """
 
 from functools import cache, reduce
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +24,10 @@ _MOST_ASSEMBLIES = 8
 
 @cache
 def _surpluses(element: Lagrange, directions: int) -> Array:
-    """Nodal values to those of u − Iu, with I interpolating at the lower degree along each direction."""
+    """Nodal values to those of u − Iu, with I lowering the degree along each direction."""
     cell = element.cell if directions == 1 else Cell(1, simplex=False)
     high, low = lagrange(cell, element.degree), lagrange(cell, element.degree - ENRICHMENT)
-    identity = np.eye(high.size)
+    identity: Any = np.eye(high.size)
     surplus = identity - transfer(high, low) @ transfer(low, high)
     return np.array(
         [
@@ -37,7 +38,7 @@ def _surpluses(element: Lagrange, directions: int) -> Array:
 
 
 def dual_weighted(result: Estimate, importance: Array) -> Array:
-    """Indicators of shape (directions, cells), for the goal Σ importance·|error in u| at its points."""
+    """Indicators (directions, cells) for the goal Σ importance·|error in u| over its points."""
     plan, primal, enriched = result.discretisation, result.primal, result.enriched
     space, rich, schedule = primal.space, enriched.space, plan.schedule
     surpluses = _surpluses(rich.element, len(plan.mesh.parts))

@@ -1,4 +1,4 @@
-"""The loop that meets a tolerance: solve, estimate, and improve whatever takes too large a share."""
+"""The loop that meets a tolerance: solve, estimate, and improve the shares that are too large."""
 
 import math
 import time
@@ -23,7 +23,7 @@ from fempricing.solvers.system import OutOfTimeError
 from fempricing.support.arrays import Array
 
 _ALLOWED = {"space": 0.55, "time": 0.25, "truncation": 0.12}
-"""A share above this fraction of the tolerance is worked on. Quadrature and rounding get the rest."""
+"""A share above this fraction of the tolerance is worked on. The other two get the rest."""
 _AIM = 0.75
 """Each improvement aims at this fraction of what is allowed."""
 _MOST_ITERATIONS = 60
@@ -86,7 +86,7 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
                 plan = _improved(result, target, goal, options, 1.5 * affordable)
             except _Stuck:
                 if previous is not None and previous < 2 * accuracy:
-                    raise  # otherwise the iterations and the quadrature get a try at their tolerance
+                    raise  # otherwise the inner iterations get a try at the new accuracy
                 if not _loose(result, target):
                     raise
     except _Stuck as reason:

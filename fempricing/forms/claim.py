@@ -32,7 +32,7 @@ def levels(underlying: Underlying, value: float, assets: int) -> list[Level]:
 
 @dataclass(frozen=True)
 class Claim:
-    """Pays `payoff` of the state at maturity, unless the barrier, whose `on` is set, is hit first."""
+    """Pays `payoff` of the state at maturity, unless the barrier (with `on` set) is hit."""
 
     sde: SDE
     payoff: PointFunction

@@ -69,7 +69,7 @@ class Chart:
         """The level as a coordinate plane, if it is one."""
         if not isinstance(level.underlying, Basket):
             return None
-        axis, *others = np.flatnonzero(level.underlying.weights)
+        axis, *others = np.flatnonzero(level.underlying.weights).tolist()
         if others:
             return None
         weight = level.underlying.weights[axis]

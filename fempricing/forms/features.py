@@ -1,4 +1,4 @@
-"""Where a claim's value is not smooth, as seen in a chart: kinks, barriers and the model's breaks."""
+"""Where a claim's value is not smooth, in a chart: kinks, barriers and the model's breaks."""
 
 import itertools
 import math
@@ -12,7 +12,7 @@ from fempricing.forms.coordinates import Chart, Plane
 from fempricing.forms.dynamics import Dynamics
 from fempricing.forms.inspection import along, common, line_breaks
 from fempricing.meshing.breaks import find_breaks
-from fempricing.support.arrays import Array, PointFunction, grid
+from fempricing.support.arrays import Array, PointFunction, grid, lattice
 
 
 @dataclass
@@ -55,9 +55,8 @@ def level_function(level: Level, chart: Chart, assets: int) -> PointFunction:
 
 def crosses(function: PointFunction, box: Array) -> bool:
     """Whether the function changes sign inside a box (d, 2)."""
-    values = function(grid(*[np.linspace(*ends, 15)[1:-1] for ends in box]))
-    corners = function(grid(*(box + 1e-9 * np.ptp(box, axis=1)[:, None] * [1, -1])))
-    return bool(min(values.min(), corners.min()) < 0 < max(values.max(), corners.max()))
+    values = function(lattice(box + 1e-9 * np.ptp(box, axis=1)[:, None] * [1, -1], 15))
+    return bool(values.min() < 0 < values.max())
 
 
 def crossings(function: PointFunction, axis: int, centre: Array, ends: Array) -> Array:
@@ -70,7 +69,7 @@ def crossings(function: PointFunction, axis: int, centre: Array, ends: Array) ->
 def payoff_breaks(
     claim: Claim, chart: Chart, centre: Array, deviation: Array, box: Array
 ) -> list[tuple[tuple[float, ...], Array]]:
-    """For each axis, the flat kinks of a user's payoff, and all its kinks on lines near the centre."""
+    """For each axis, a user's payoff's flat kinks, and all its kinks on lines near the centre."""
     offsets = [0.0] if len(box) == 1 else [0.0, -0.731, 0.913]
     through = np.clip(centre[:, None] + deviation[:, None] * offsets, box[:, :1], box[:, 1:])
     found = []

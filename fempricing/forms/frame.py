@@ -1,8 +1,8 @@
 """The change of variables between a price V(x, t) and the unknown u(ξ, τ) of its weak form.
 
-τ = maturity − t, ξ = y(x) + velocity·τ, and V = exp(−rate·τ) N(ξ) u. Moving with the forward removes
-most of the advection, and with the discount taken out, u then stays at the payoff far from its kink.
-The numeraire N keeps u bounded where the payoff grows.
+τ = maturity − t, ξ = y(x) + velocity·τ, and V = exp(−rate·τ) N(ξ) u. Moving with the forward
+removes most of the advection, and with the discount taken out, u then stays at the payoff far from
+its kink. The numeraire N keeps u bounded where the payoff grows.
 """
 
 from dataclasses import dataclass

@@ -22,8 +22,8 @@ class Generator:
     units: Array
     """A typical length on each axis, for finite differences."""
     damping: Numeraire
-    """The equation is divided by this. Where the variance grows exponentially, as CEV's does towards
-    zero, Galerkin's method is unstable unless it is."""
+    """The equation is divided by this. Where the variance grows exponentially, as CEV's does
+    towards zero, Galerkin's method is unstable unless it is."""
 
     def capacity(self, points: Array) -> Array:
         return 1 / self.damping(points)
@@ -51,7 +51,7 @@ class Generator:
         diffusion, drift, discount = self._terms(points, tau)
         matrix = np.zeros((len(y) + 1, len(y) + 1, *y.shape[1:]))
         matrix[0, 0], matrix[0, 1:], matrix[1:, 1:] = discount, -drift, diffusion
-        for k in np.flatnonzero(~self.invariant):
+        for k in np.flatnonzero(~self.invariant).tolist():
             ahead, behind = self._neighbours(y, k)
             change = self.dynamics.covariance(ahead, t)[k] - self.dynamics.covariance(behind, t)[k]
             matrix[0, 1:] += change / (2 * (ahead[k] - behind[k]))

@@ -99,7 +99,7 @@ def with_graded_box(problem: Problem) -> Problem:
 
 
 def problem_breaks(problem: Problem, x: Array, boundary: list[tuple[Any, Array]]) -> list[float]:
-    """Breaks in time of the form and source at the points x, and of each datum at its own points."""
+    """Breaks in time of the form and source at the points x, and of each datum at its own."""
     if problem.breaks is not None:
         return list(problem.breaks)
     found = list(time_breaks(lambda x, t: coefficients(problem.form, x, t), x, problem.horizon))

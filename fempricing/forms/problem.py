@@ -57,7 +57,7 @@ class Problem:
             or a dict of them by boundary name. A boundary with neither is natural.
         capacity: a positive c(x), which makes the first term d/dt (c·u, v).
         events: changes to the solution at given times.
-        breaks: times at which the coefficients or data jump or kink. By default they are searched for.
+        breaks: times at which the coefficients or data jump or kink; by default, searched for.
     """
 
     form: Any

@@ -13,7 +13,7 @@ from fempricing.forms.dynamics import Dynamics, explosion, probe_edge, sample_ti
 from fempricing.forms.features import Barriers, sort_barriers
 from fempricing.forms.inspection import time_breaks
 from fempricing.forms.reach import Reach, Start, constant_reach, reach
-from fempricing.support.arrays import Array, Mask, grid
+from fempricing.support.arrays import Array, Mask, lattice
 
 OPEN, NATURAL, BARRIER, ABSORBING, VANISHING = (
     "open",
@@ -138,13 +138,11 @@ class Survey:
             return constant_reach(start, levels)
         return reach(start, levels, self.breaks)
 
-    def require_stoppable(self, k: int, end: int, box: Array) -> None:
-        """A price at zero does not stop the other variables, so the claim must not depend on them."""
+    def require_stoppable(self, k: int, box: Array) -> None:
+        """A price at zero does not stop the other variables, so nothing may depend on them."""
         if len(box) == 1 or not self.prices[k]:
             return
-        ticks = [np.linspace(*ends, 9) for ends in box]
-        ticks[k] = box[k, end : end + 1]
-        x = self.chart.inverse(grid(*ticks))
+        x = self.chart.inverse(lattice(box, 9))
         x[k] = 0
         if (
             np.ptp(self.claim.at_maturity(x)) > 0

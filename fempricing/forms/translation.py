@@ -18,9 +18,10 @@ from fempricing.forms.generator import Generator
 from fempricing.forms.layout import Layout
 from fempricing.forms.problem import Data, Event, OpenSide, Problem
 from fempricing.forms.survey import ABSORBING, BARRIER, OPEN, VANISHING, Survey
+from fempricing.forms.truncation import Truncation
 from fempricing.meshing import Box
 from fempricing.meshing.polynomials import gauss
-from fempricing.support.arrays import Array, grid
+from fempricing.support.arrays import Array, lattice
 from fempricing.support.functions import reads_time
 
 
@@ -44,7 +45,7 @@ class Translation:
 def translate(
     claim: Claim, states: Array, scale: float, rtol: float, atol: float, choices: Choices
 ) -> Translation | None:
-    """The problem whose solution is the claim's value near the states; None if nothing is random."""
+    """The problem that gives the claim's value near the states; None if nothing is random."""
     accuracy = max(min(rtol, atol / scale) or rtol * 1e-3, 1e-14)
     layout = _layout(claim, states, scale, rtol, accuracy, choices)
     if not layout.reach.deviation.any():
@@ -70,12 +71,11 @@ def translate(
     def knock_out(points: Array, u: Array) -> Array:
         return np.where(claim.is_beyond(state(points)), claim.rebate / numeraire(points), u)
 
-    domain = layout.domain()
+    truncation = Truncation(layout)
+    domain, window = truncation.domain(), truncation.boxes.window
     breaks = survey.breaks
     if not claim.sde.smooth:
-        breaks = survey.breaks_at(
-            grid(*[np.linspace(*ends, 9 // len(states)) for ends in layout.window])
-        )
+        breaks = survey.breaks_at(lattice(window, 9 // len(states)))
     dirichlet: dict[str, Data] = {
         BARRIER: (lambda points, _: claim.rebate / numeraire(points)) if claim.rebate else 0.0,
         ABSORBING: partial(_stopped_value, claim, frame, breaks),
@@ -92,7 +92,7 @@ def translate(
         events=[Event(maturity - t, knock_out) for t in claim.inner_dates if layout.has_barrier],
         breaks=[maturity - t for t in (*breaks, *claim.inner_dates)],
     )
-    return Translation(problem, frame, layout.window)
+    return Translation(problem, frame, window)
 
 
 def _layout(

@@ -41,7 +41,7 @@ class Box:
 
 @dataclass(frozen=True)
 class Hole:
-    """A region cut out of a box. Its edge lies on the zeros of `curves`, or on the axes' vertices."""
+    """A region cut out of a box. Its edge lies on the zeros of `curves`, or on the vertices."""
 
     name: str
     contains: Callable[[Array], Mask]
@@ -114,7 +114,7 @@ class GradedBox(Domain):
         return {str(name): nearest == name for name in np.unique(nearest)}
 
     def name_sides(self, mesh: Mesh) -> Mesh:
-        """Another mesh of about this box, its faces named after the nearest side if they are not."""
+        """Another mesh of about this box, with unnamed faces named after the nearest side."""
         if mesh.dimension != len(self.axes):
             raise ValueError(f"the mesh has {mesh.dimension} dimensions, not {len(self.axes)}")
         if mesh.boundaries.keys() & {name for axis in self.axes for name in axis.names}:

@@ -78,7 +78,7 @@ def _trace(curve: PointFunction, ticks: list[Array]) -> list[Array]:
     paths = []
     for path in contour_generator(x, y, curve(np.array(np.meshgrid(x, y)))).lines(0.0):
         path = np.asarray(path)
-        # Crossings of the two families of grid lines can all but coincide; a spline wants no such pair.
+        # Crossings of grid lines can all but coincide, which a spline does not survive.
         arc = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))])
         even = np.linspace(0, arc[-1], 2 * _TRACE)
         if arc[-1] > 0.02:

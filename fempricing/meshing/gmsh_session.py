@@ -27,8 +27,8 @@ def _load() -> Any:
         remedy = (
             "Install it with `pip install gmsh`"
             if isinstance(error, ImportError)
-            else "It needs libGLU and X11 libraries: on Debian or Ubuntu, `apt install libglu1-mesa "
-            "libgl1 libxcursor1 libxft2 libxinerama1 libgomp1`"
+            else "It needs libGLU and X11 libraries: on Debian or Ubuntu, `apt install "
+            "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1`"
         )
         raise GmshUnavailableError(f"gmsh cannot be loaded ({error}). {remedy}.") from error
     return gmsh

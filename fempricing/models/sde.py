@@ -28,7 +28,7 @@ class SDE:
     has_spot: bool = True
     """Whether a payoff with no `on=` is written on the first variable."""
     prices: tuple[bool, ...] | None = None
-    """Which variables are positive and stay at zero if they get there; None leaves it to a probe."""
+    """Which variables are positive and stay at zero once there; None leaves it to a probe."""
     smooth: bool = False
     """Whether the coefficients are known to have no kink or jump in the state."""
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from fempricing.adaptation import ErrorShares
 from fempricing.meshing.mesh import Mesh
 from fempricing.plotting.scene import Scene
-from fempricing.support.arrays import Array, grid
+from fempricing.support.arrays import Array, grid, lattice
 
 _SIZE = (10.5, 4.3)
 
@@ -46,13 +46,13 @@ def plot_solution(
 
 def _sample(scene: Scene, x: Array) -> Array:
     covered = scene.covers(x)
-    values = np.ma.masked_all(x.shape[1])
+    values = np.ma.masked_array(np.zeros(x.shape[1]), ~covered)
     values[covered] = scene.values(x[:, covered])
     return values
 
 
 def _draw_curve(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
-    x = np.linspace(*scene.window[0], 600)[None]
+    x = lattice(scene.window, 600)
     ax.plot(x[0], _sample(scene, x), label=scene.label)
     if scene.payoff is not None:
         low, high = ax.get_ylim()  # a barrier can keep the price far below the payoff
@@ -75,7 +75,7 @@ def _draw_curve(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
 
 def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
     """Filled contours over the first two variables; in 3D, on the slice through the first state."""
-    x, y = (np.linspace(*ends, 240) for ends in scene.window[:2])
+    x, y = (np.linspace(lower, upper, 200) for lower, upper in scene.window[:2])
     values = _sample(scene, grid(x, y, *at[2:, :1])).reshape(len(x), len(y))
     if values.min() > -1e-3 * values.max():  # noise around zero would get a band of its own
         values = np.ma.maximum(values, 0)

@@ -26,7 +26,7 @@ from fempricing.pricing.solution import Settings, Solution, warn_unless_converge
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.pricing.valuation import Request, Valuation, value_claim
 from fempricing.support import checks
-from fempricing.support.arrays import Array, grid
+from fempricing.support.arrays import Array, grid, lattice
 from fempricing.support.threads import serial_blas
 
 
@@ -54,7 +54,7 @@ def price(
     max_seconds: float = 60.0,
     progress: Callable[[Iteration], object] | None = None,
 ) -> Solution:
-    """Price by finite elements, until the error is within atol + rtol·|value| at each state of `at`.
+    """Price by finite elements to within atol + rtol·|value| at each state of `at`.
 
     If a budget is spent first, the best result comes back with `converged` false, and a warning.
     Each choice left at None is made by the solver, and can be read from the result's `settings`.
@@ -213,9 +213,7 @@ def _scene(claim: Claim, valuation: Valuation, mesh: Mesh | None, states: Array)
     corners = np.hstack([0.8 * states, 1.25 * states + (states == 0)])
     if (translation := valuation.translation) is not None:
         place = translation.frame.states
-        corners = np.hstack(
-            [states, place(grid(*[np.linspace(*ends, 5) for ends in translation.window]))]
-        )
+        corners = np.hstack([states, place(lattice(translation.window, 5))])
         # A wide lognormal spread would squeeze the states into a corner.
         corners = np.minimum(
             corners,

@@ -94,7 +94,8 @@ def _follow(claim: Claim, state: Array, rtol: float) -> float:
         return np.concatenate([sde.drift(x, t), sde.discount(x, t)[None]])
 
     def gap(_: float, path: Array) -> float:
-        assert barrier is not None and barrier.on is not None
+        assert barrier is not None
+        assert barrier.on is not None
         level = barrier.on(path[: sde.assets])
         return float(
             min(

@@ -162,8 +162,8 @@ def warn_unless_converged(solution: Solution, obstacle: str) -> Solution:
         share = max(solution.shares.items(), key=lambda item: item[1][worst])[0]
         warn(
             f"not converged: {obstacle or 'the tolerance is near the rounding error'}. At "
-            f"{_show(solution.at[worst])} the error estimate is {solution.error[worst]:.2e}, mostly "
-            f"from {share}, against a tolerance of {solution.tolerance[worst]:.2e}",
+            f"{_show(solution.at[worst])} the error estimate is {solution.error[worst]:.2e}, "
+            f"mostly from {share}, against a tolerance of {solution.tolerance[worst]:.2e}",
             ConvergenceWarning,
         )
     return solution

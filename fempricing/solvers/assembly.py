@@ -129,6 +129,9 @@ def _face_rule(element: Lagrange) -> tuple[Array, Array, Array]:
     """Points (d, faces, q), weights times outward normals (d, faces, q), and the basis there."""
     cell = element.cell
     d = cell.dimension
+    shapes: Array
+    weights: Array
+    normals: Array
     if d == 1:
         shapes, weights = np.ones((1, 1)), np.ones(1)
     else:

@@ -43,7 +43,7 @@ class Backend:
         from scipy.sparse.linalg import splu
 
         try:  # the pattern is symmetric, and an ordering for that fills in least
-            lu = splu(
+            lu: Any = splu(
                 self.matrix(entries).tocsc(),
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.01,
@@ -81,7 +81,8 @@ class Banded(Backend):
         band, order, rank = self._band, self._order, self._rank
         storage = np.zeros(self.size * self._height, dtype=entries.dtype)
         np.add.at(storage, self._slots, entries)
-        factor, substitute = get_lapack_funcs(("gbtrf", "gbtrs"), (storage,))
+        lapack: Any = get_lapack_funcs(("gbtrf", "gbtrs"), (storage,))
+        factor, substitute = lapack
         lu, pivots, info = factor(storage.reshape(self.size, -1).T, band, band, overwrite_ab=True)
         if info:
             raise SingularError

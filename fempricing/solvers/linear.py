@@ -16,7 +16,7 @@ class LinearSolver:
 
     def __init__(self, space: Space, fixed: Indices, backend: str | None = None) -> None:
         self._size = space.size
-        outer = space.element.on_face.any(axis=0)
+        outer = np.asarray(space.element.on_face.any(axis=0))
         if space.mesh.dimension == 1:  # the band is as narrow without condensing
             outer[:] = True
         self._order = np.argsort(outer, kind="stable")

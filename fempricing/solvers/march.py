@@ -17,7 +17,7 @@ from fempricing.support.functions import evaluate
 
 _SAME_TIME = 1e-10
 _FRACTIONS = np.array([0.004, 0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97, 0.996])
-"""Where in a leg snapshots are kept: the solution changes fastest at its start, the adjoint at its end."""
+"""Where in a leg snapshots are taken: u changes fastest at its start, the adjoint at its end."""
 _MANY_LEGS = 16
 """Beyond this, each leg is short enough for its last state to stand for all of it."""
 
@@ -85,7 +85,7 @@ class Trajectory:
 def march(
     system: System, scheme: Scheme, schedule: Schedule, load: Array, tolerance: float
 ) -> Trajectory:
-    """From the initial load to the horizon. `tolerance` bounds iterations and events' quadrature."""
+    """From the initial load to the horizon. `tolerance` bounds iterations and quadrature."""
     ends, snapshots = [], []
     iteration_error, quadrature_error, steps = 0.0, 0.0, 0
     tolerance /= len(schedule.legs)

@@ -1,4 +1,13 @@
-"""The boundary terms of an artificial side: A∇u·n = A∇u·n|along + a (∂g/∂n) − β (u − g)."""
+"""The boundary terms of an artificial side, on which u has the normal slope of a profile g.
+
+With a = n·An, the flux is A∇u·n = (An − a n)·∇u + a ∂g/∂n. Where the drift b swamps the diffusion
+in the side's cell, that condition is of the wrong kind:
+
+- If b points out, the solution flows in and needs a value, or Galerkin's method is unstable. The
+  flux gains −(b·n)(u − g).
+- If b points in, the solution flows out and needs nothing. The slope would make a layer that the
+  cell cannot hold, so it is released: a ∂g/∂n becomes a ∂u/∂n.
+"""
 
 from functools import cached_property
 
@@ -13,11 +22,8 @@ _RESOLVED = 8.0
 
 
 class OpenSideTerms:
-    """With a = n·An. β is the outward drift where that swamps diffusion: the solution flows in
-    there, and without a value for it Galerkin's method is unstable."""
-
-    def __init__(self, side: OpenSide, faces: FaceAssembler) -> None:
-        self._side, self._faces = side, faces
+    def __init__(self, side: OpenSide, faces: FaceAssembler, degree: int) -> None:
+        self._side, self._faces, self._degree = side, faces, degree
         self._time: float | None = None
 
     @cached_property
@@ -26,22 +32,26 @@ class OpenSideTerms:
         return value, (gradient * self._faces.normals).sum(axis=0)
 
     def _coefficients(self, t: float) -> tuple[Array, Array, Array]:
-        """An, a and β."""
+        """An, the weight of ∂g/∂n, and the weight of g − u."""
         if t != self._time:
             faces = self._faces
             diffusion, drift = self._side.transport(faces.x, t)
             conormal = (diffusion * faces.normals).sum(axis=1)
             across, outward = ((v * faces.normals).sum(axis=0) for v in (conormal, drift))
-            inflow = np.maximum(outward - _RESOLVED * across / faces.thickness, 0)
-            self._time, self._kept = t, (conormal, across, inflow)
+            excess = np.maximum(np.abs(outward) - _RESOLVED * across / faces.thickness, 0)
+            # The inverse trace inequality allows a part √(2 Péclet) / degree to be released.
+            released = np.sqrt(np.abs(2 * across * excess * faces.thickness)) / self._degree
+            held = np.maximum(across - released * (outward < 0), 0)
+            self._time, self._kept = t, (conormal, held, excess * (outward > 0))
         return self._kept
 
     def add_to(self, local: Array, t: float) -> None:
-        conormal, across, inflow = self._coefficients(t)
-        if len(conormal) > 1 or inflow.any():
-            self._faces.add_matrices(local, inflow, across * self._faces.normals - conormal)
+        conormal, held, inflow = self._coefficients(t)
+        direction = held * self._faces.normals - conormal
+        if direction.any() or inflow.any():
+            self._faces.add_matrices(local, inflow, direction)
 
     def load(self, t: float) -> Array:
-        _, across, inflow = self._coefficients(t)
+        _, held, inflow = self._coefficients(t)
         value, slope = self._given
-        return self._faces.load(across * slope + inflow * value)
+        return self._faces.load(held * slope + inflow * value)

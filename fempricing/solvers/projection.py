@@ -79,7 +79,7 @@ def moments(
     size = np.abs(values).max(axis=1)
     values = values.reshape(cells, *[len(x)] * d)
     result = _each_axis(values, transform)
-    errors = sum(
+    errors: Any = sum(
         np.abs(np.moveaxis(values, k + 1, -1) @ legendre_tail(len(x)))
         .sum(axis=-1)
         .reshape(cells, -1)

@@ -1,6 +1,7 @@
 """Continuous piecewise polynomials on a mesh."""
 
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,8 @@ class Space:
 
     def gather(self, local: Array, cells: Indices | slice = slice(None)) -> Array:
         """The global vector that sums contributions (cells, nodes)."""
-        return np.bincount(self.dofs[cells].ravel(), local.ravel(), self.size)
+        total: Any = np.bincount(self.dofs[cells].ravel(), local.ravel(), self.size)
+        return total
 
     def multiply(self, local: Array, u: Array) -> Array:
         """A matrix, given cell by cell as (m, nodes, nodes), times u."""

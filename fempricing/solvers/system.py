@@ -90,7 +90,7 @@ class System:
         self._open: list[OpenSideTerms] = []
         for name, datum, faces in boundary_data(problem, space.mesh, "neumann"):
             if isinstance(datum, OpenSide):
-                self._open.append(OpenSideTerms(datum, FaceAssembler(space, faces)))
+                self._open.append(OpenSideTerms(datum, FaceAssembler(space, faces), space.degree))
             else:
                 self._neumann.append((name, datum, FaceAssembler(space, faces)))
         self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
@@ -101,7 +101,7 @@ class System:
         self._memory: dict[str, dict[Hashable, Any]] = {}
 
     def adjoint(self) -> "System":
-        """M z′ + A(horizon − t)ᵀ z = 0 with z = 0 at the fixed nodes, sharing the factorisations."""
+        """M z′ + A(horizon − t)ᵀ z = 0 with z = 0 at the fixed nodes, on the same factors."""
         adjoint = copy.copy(self)
         adjoint._transposed, adjoint.data_varies = True, False
         return adjoint

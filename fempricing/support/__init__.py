@@ -1,1 +1,1 @@
-"""What every layer shares: array types, input checks, warnings, and handling of users' functions."""
+"""What every layer shares: array types, input checks, warnings, and calls to users' functions."""

@@ -24,6 +24,11 @@ def grid(*axes: Array) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
 
 
+def lattice(box: Array, count: int) -> Array:
+    """Evenly spaced points in a box (d, 2), `count` an axis, shape (d, count^d)."""
+    return grid(*np.linspace(box[:, 0], box[:, 1], count, axis=1))
+
+
 def invert(matrix: Array) -> tuple[Array, Array]:
     """Inverses and determinants of 1 × 1 to 3 × 3 matrices, shape (d, d, ...), by cofactors."""
     if len(matrix) == 1:

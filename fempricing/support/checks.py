@@ -1,4 +1,4 @@
-"""Checks of users' input. Each returns the value in its normal form, or raises an error naming it."""
+"""Checks of users' input. Each returns the value in its normal form, or an error naming it."""
 
 import difflib
 import math

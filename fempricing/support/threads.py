@@ -23,7 +23,7 @@ def _openblas() -> Any:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """The setting is global, so the first solve to start sets it and the last to end restores it."""
+    """The setting is global, so the first solve in sets it and the last one out restores it."""
     with _LOCK:
         _holders.append(_holders[0] if _holders else _openblas().limit(limits=1))
     try:

@@ -128,7 +128,7 @@ class _Arnoldi:
         return False
 
     def sampler(self, fractions: Array) -> Callable[[], Array]:
-        """Gives the states, roughly, at these fractions of the time. It keeps only what it needs."""
+        """Gives the states, roughly, at these fractions of the time, and keeps no more."""
         size = self._size if len(fractions) else 0
         basis, hessenberg = self._basis[:size, :-1].copy(), self._hessenberg[:size, :size].copy()
         times, norm, lifting = self._time * self._shift * fractions, self._norm, self._lifting

@@ -1,0 +1,186 @@
+"""A claim's truncated domain: its sides, the vertices that it needs, and where it must be fine."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fempricing.forms import features
+from fempricing.forms.coordinates import Plane
+from fempricing.forms.layout import Boxes, Layout
+from fempricing.forms.survey import ABSORBING, BARRIER, NATURAL, OPEN, VANISHING
+from fempricing.meshing.box import GradedBox, Hole
+from fempricing.meshing.grading import Axis, Focus
+from fempricing.support.arrays import Array, PointFunction
+
+_CLEARANCE = 2.5
+"""The core reaches so many standard deviations past a kink."""
+_WIDENINGS = 4
+
+
+@dataclass(frozen=True)
+class _Mark:
+    """A place on an axis where the solution is sharp, over the given width."""
+
+    axis: int
+    position: float
+    width: float
+    is_vertex: bool = True
+
+
+@dataclass(frozen=True)
+class Truncation:
+    layout: Layout
+    widenings: int = 0
+
+    @cached_property
+    def boxes(self) -> Boxes:
+        return self.layout.boxes(self.widenings)
+
+    def domain(self) -> GradedBox:
+        layout, survey, claim = self.layout, self.layout.survey, self.layout.survey.claim
+        axes = tuple(self._axis(k) for k in range(len(survey.centre)))
+        box = np.array([(axis.lower, axis.upper) for axis in axes])
+        for k, axis in enumerate(axes):
+            if ABSORBING in axis.names:
+                survey.require_stoppable(k, box)
+        curves, hole = [layout.function(level) for level in claim.kinks or ()], None
+        if layout.has_barrier:
+            curves += map(_flat, survey.barriers.planes)
+            if not claim.continuous:
+                curves += layout.curved_barriers
+            elif survey.barriers.planes or layout.curved_barriers:
+                hole = Hole(
+                    BARRIER,
+                    lambda y: claim.is_beyond(survey.chart.inverse(y)),
+                    tuple(layout.curved_barriers),
+                )
+        can_widen = self.widenings < _WIDENINGS and layout.fixed_box is None
+        wider = replace(self, widenings=self.widenings + 1).domain if can_widen else None
+        return GradedBox(axes, tuple(curves), hole, wider)
+
+    @cached_property
+    def _sweep(self) -> Array:
+        """How far the drift that the frame leaves carries a kink."""
+        layout = self.layout
+        return (layout.frame.velocity - layout.reach.drift) * layout.survey.claim.maturity
+
+    @cached_property
+    def _marks(self) -> list[_Mark]:
+        """Barriers come first: of two vertices that all but coincide, the first is kept."""
+        layout, survey, far = self.layout, self.layout.survey, self.boxes.far
+        deviation, centre = (
+            layout.deviation,
+            layout.frame.points(survey.chart.inverse(survey.centre)),
+        )
+        marks = self._barrier_marks(centre) if layout.has_barrier else []
+        marks += [_Mark(p.axis, p.position, deviation[p.axis]) for p in layout.kink_planes]
+        if survey.claim.kinks is None:
+            found = features.payoff_breaks(survey.claim, survey.chart, centre, deviation, far)
+            for k, (flat, every) in enumerate(found):
+                marks += [_Mark(k, x, deviation[k]) for x in flat]
+                marks += [_Mark(k, x, deviation[k], is_vertex=False) for x in every]
+        return [m for m in marks if far[m.axis, 0] <= m.position <= far[m.axis, 1]]
+
+    def _barrier_marks(self, centre: Array) -> list[_Mark]:
+        layout, deviation = self.layout, self.layout.deviation
+        claim, barriers = layout.survey.claim, layout.survey.barriers
+        # Between dates, a jump spreads over the deviation of that interval alone.
+        gap = np.median(np.diff([0, *claim.inner_dates, claim.maturity])) / claim.maturity
+        sharpness = 0.7 * math.sqrt(max(gap, 1e-6))
+        marks = [_Mark(p.axis, p.position, sharpness * deviation[p.axis]) for p in barriers.planes]
+        for k, sigma in enumerate(deviation):
+            layer = sigma**2 / (abs(self._sweep[k]) + 1e-9 * sigma)  # diffusion against drift
+            marks += [_Mark(k, wall, min(0.7 * sigma, layer)) for wall in barriers.walls[k]]
+            for curve in layout.curved_barriers:
+                found = features.crossings(curve, k, centre, self.boxes.far[k])
+                marks += [_Mark(k, x, sigma, is_vertex=False) for x in found]
+        return marks
+
+    def _axis(self, k: int) -> Axis:
+        layout = self.layout
+        marks = [mark for mark in self._marks if mark.axis == k]
+        (lower, core_lower, low), (upper, core_upper, high) = (
+            self._end(k, e, marks) for e in (0, 1)
+        )
+        vertices = [mark.position for mark in marks if mark.is_vertex]
+        vertices += () if layout.frame.velocity[k] else layout.model_breaks[k]
+        foci = self._foci(k, marks, [lower] if low == NATURAL else [])
+        if layout.growth[k].any() or layout.damping.growth[k].any():
+            centre = layout.frame.numeraire.centre[k]
+            foci.append(Focus(centre, centre, 1.0))
+        return Axis(
+            lower, upper, (low, high), (core_lower, core_upper), tuple(vertices), tuple(foci)
+        )
+
+    def _foci(self, k: int, marks: list[_Mark], degenerate: list[float]) -> list[Focus]:
+        """The factors here were fitted so that the first mesh usually meets the tolerance."""
+        layout, survey = self.layout, self.layout.survey
+        deviation, unit, sweep = layout.deviation[k], survey.units[k], self._sweep[k]
+        points = np.unique(survey.points[k]) + layout.frame.velocity[k] * survey.claim.maturity
+        points = points[:: len(points) // 20 + 1]
+        if layout.aligned and not marks:  # the solution is smooth along this axis
+            width = min(0.7 * unit, max(3.5 * deviation, 0.05 * unit))
+            return [Focus(x, x, width) for x in (*points, *degenerate)]
+        # Where a stochastic volatility is low, a kink stays sharper than on average.
+        sharper = 1.0 if all(survey.prices) or len(survey.prices) == 1 else 0.65
+        foci = [Focus(mark.position, mark.position, sharper * mark.width) for mark in marks]
+        if abs(sweep) > deviation:
+            foci += [
+                Focus(
+                    mark.position + min(sweep, 0),
+                    mark.position + max(sweep, 0),
+                    sharper * deviation,
+                )
+                for mark in marks
+            ]
+        # Most of the error at a point is made in its own cell, unless no kink is near.
+        gaps = [min((abs(x - focus.lower) for focus in foci), default=0) for x in points]
+        widths = 0.67 * sharper * deviation + 0.22 * np.array(gaps)
+        return [*foci, *map(Focus, points, points, widths)]
+
+    def _end(self, k: int, end: int, marks: list[_Mark]) -> tuple[float, float, str]:
+        """The position of one side, that of the core's side, and the side's kind."""
+        layout, boxes = self.layout, self.boxes
+        side, sign = layout.survey.sides[k][end], 2 * end - 1
+        kind = OPEN if side.kind == VANISHING and not layout.growth[k, end] else side.kind
+        # From here on, positions count outwards.
+        limit = math.inf if layout.frame.velocity[k] else sign * side.position
+        core, outer, far = (sign * box[k, end] for box in boxes[:3])
+        if layout.fixed_box is not None:
+            return sign * outer, sign * outer, kind if outer >= limit else OPEN
+        core = self._past_mean(k, sign, core)
+        far = max(far, core + far - outer)
+        # A thin margin would make the truncation's estimate too small.
+        margin = max(outer - core, 0.25 * (core - sign * boxes.window[k].mean()))
+        cleared = [sign * mark.position + _CLEARANCE * layout.deviation[k] for mark in marks]
+        core = min(max([core, *cleared]), far + margin)
+        outer = max(outer, core + margin)
+        near = far >= limit or limit - core < 0.3 * np.ptp(boxes.core[k])
+        if side.exact and (outer >= limit or (near and (kind != BARRIER or layout.has_barrier))):
+            return side.position, side.position, kind
+        if outer >= limit:
+            return side.position, sign * min(core, limit - math.log(30)), kind
+        return sign * outer, sign * core, OPEN
+
+    def _past_mean(self, k: int, sign: int, core: float) -> float:
+        """The core's side, moved beyond the level of mean reversion if drift rules there.
+
+        Short of that level the solution flows in through the side, and needs a value that nobody
+        knows. Beyond it, it flows out.
+        """
+        survey = self.layout.survey
+        if survey.invariant[k] or self.layout.frame.velocity[k]:
+            return core
+        y = np.repeat(survey.centre[:, None], 2, axis=1)
+        y[k, 1] = sign * core
+        local = survey.dynamics(y, survey.times[0])
+        (inner, outward), distance = sign * local.transport[k], core - sign * survey.centre[k]
+        if inner > 1.0001 * outward and outward * distance > 2 * local.variance[k, 1]:
+            return core + distance * (1.2 * outward / (inner - outward) + 0.2)
+        return core
+
+
+def _flat(plane: Plane) -> PointFunction:
+    return lambda y: y[plane.axis] - plane.position
