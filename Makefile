@@ -8,6 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 
 demo: .venv/.has-package
 	$(BIN)/python -m fempricing price problems/heston.toml --plot out/heston.png
+	@echo "The picture is in out/heston.png"
 
 test: .venv/.has-test
 	$(BIN)/python -m pytest
