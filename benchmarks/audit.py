@@ -1,0 +1,112 @@
+"""Audit the error estimate against the true error, on seeded random cases with known prices.
+
+The exit status is 1 if an estimate is below the true error, or if a solve raises an error.
+"""
+
+import argparse
+import statistics
+import sys
+import warnings
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from harness.families import FAMILIES, Case, Draw
+from rich.console import Console
+from rich.table import Table
+
+import fempricing as fp
+
+
+@dataclass(frozen=True)
+class Verdict:
+    seed: int
+    converged: bool
+    ratio: float | None
+    """The least estimate / true error over the states; None if no error can be measured."""
+    fault: str
+    """What is wrong, or empty."""
+
+
+def draw(family: str, seed: int, mild: bool = False) -> Case:
+    """The same case for the same arguments, whichever other families there are."""
+    rng = np.random.default_rng([seed, zlib.crc32(family.encode())])
+    return FAMILIES[family](Draw(rng, mild))
+
+
+def judge(case: Case, seed: int, max_seconds: float) -> Verdict | None:
+    """None if the reference formulas cannot price the case."""
+    try:
+        truth = case.truth()
+    except ValueError:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            warnings.simplefilter("ignore", fp.ConvergenceWarning)
+            solution = fp.price(
+                case.model, case.option, case.at, case.rtol, max_seconds=max_seconds
+            )
+    except Exception as error:  # one case must not end a long audit
+        return Verdict(seed, False, None, f"raised {error!r}")
+    true_error = np.abs(solution.value - truth)
+    measurable = true_error > case.uncertainty
+    ratio = float(min(solution.error[measurable] / true_error[measurable], default=0))
+    fault = ""
+    if not np.all(true_error <= solution.error + case.uncertainty):
+        fault = f"under-estimate: {solution!r} has the true error {true_error}"
+    return Verdict(seed, solution.converged, ratio if measurable.any() else None, fault)
+
+
+def audit(
+    family: str, seeds: Iterable[int], mild: bool = False, max_seconds: float = 5.0
+) -> list[Verdict]:
+    verdicts = (judge(draw(family, seed, mild), seed, max_seconds) for seed in seeds)
+    return [verdict for verdict in verdicts if verdict is not None]
+
+
+def summary(results: dict[str, list[Verdict]]) -> Table:
+    table = Table("family", box=None)
+    for heading in ("cases", "converged", "under-estimates", "raised", "median estimate/true"):
+        table.add_column(heading, justify="right")
+    for family, verdicts in results.items():
+        ratios = [verdict.ratio for verdict in verdicts if verdict.ratio is not None]
+        counts = (
+            len(verdicts),
+            sum(verdict.converged for verdict in verdicts),
+            sum(verdict.fault.startswith("under-estimate") for verdict in verdicts),
+            sum(verdict.fault.startswith("raised") for verdict in verdicts),
+        )
+        median = f"{statistics.median(ratios):.1f}" if ratios else "-"
+        table.add_row(family, *map(str, counts), median)
+    return table
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("families", nargs="*", help=f"of {', '.join(FAMILIES)}; by default, all")
+    parser.add_argument("--cases", type=int, default=20, help="seeds for each family")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    parser.add_argument("--mild", action="store_true", help="draw everyday parameters only")
+    parser.add_argument("--max-seconds", type=float, default=5.0, help="the budget of each solve")
+    given = parser.parse_args(argv)
+    if unknown := [name for name in given.families if name not in FAMILIES]:
+        parser.error(f"unknown family {unknown[0]!r}; choose from {', '.join(FAMILIES)}")
+    if given.cases < 1 or given.seed < 0 or not given.max_seconds > 0:
+        parser.error("--cases and --max-seconds must be positive, and --seed not negative")
+
+    seeds, results = range(given.seed, given.seed + given.cases), {}
+    for family in given.families or FAMILIES:
+        print(f"auditing {family}", file=sys.stderr)
+        results[family] = audit(family, seeds, given.mild, given.max_seconds)
+        for verdict in results[family]:
+            if verdict.fault:
+                print(f"{family}, seed {verdict.seed}: {verdict.fault}")
+                print(f"    {draw(family, verdict.seed, given.mild)}")
+    Console().print(summary(results))
+    return int(any(verdict.fault for verdicts in results.values() for verdict in verdicts))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
