@@ -35,12 +35,10 @@ def mesh_around_curves(axes: Sequence[Axis], curves: Sequence[PointFunction], si
         across, up = (np.interp(z, ticks[k], scales[k]) / unit[k] for k, z in enumerate((x, y)))
         return float(size * max(across, up))
 
-    options = {
+    options: dict[str, float] = {
         "Mesh.MeshSizeExtendFromBoundary": 0,
         "Mesh.MeshSizeFromPoints": 0,
         "Mesh.MeshSizeFromCurvature": 24,
-        "Mesh.MeshSizeFactor": 1,
-        "Mesh.MeshSizeMax": 1e22,
     }
     with session(options) as gmsh:
         occ = gmsh.model.occ
@@ -90,7 +88,9 @@ def _spline(occ: Any, path: Array) -> int:
     chord, offsets = path[:, -1] - path[:, 0], path - path[:, :1]
     if np.abs(chord[0] * offsets[1] - chord[1] * offsets[0]).max() < 1e-12 * (chord @ chord):
         return occ.addLine(occ.addPoint(*path[:, 0], 0), occ.addPoint(*path[:, -1], 0))
-    points = [occ.addPoint(x, y, 0) for x, y in path.T]
+    closed = chord @ chord < 1e-20
+    points = [occ.addPoint(x, y, 0) for x, y in (path[:, :-1] if closed else path).T]
+    points += points[:1] * int(closed)  # a closed spline must end on the very point it starts from
     spline = occ.addSpline(points)
     occ.remove([(0, point) for point in points[1:-1]])
     return spline

@@ -1,8 +1,10 @@
-"""Safe use of gmsh, which has one global state, and reading its current mesh."""
+"""Safe use of gmsh, which has one global state and strict files, and reading its current mesh."""
 
+import codecs
+import re
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,24 @@ _LOCK = threading.RLock()
 
 CURVED_ORDER = {1: 1, 2: 8, 3: 6}
 """The degree of the polynomials that render curved cells, by dimension."""
+
+_OPTIONS = {
+    "General.Terminal": 0,
+    "General.AbortOnError": 2,
+    "Mesh.Algorithm": 6,
+    "Mesh.ElementOrder": 1,
+    "Mesh.MaxRetries": 4,  # with the default of 10, a boundary that crosses itself all but hangs
+    "Mesh.MeshSizeExtendFromBoundary": 1,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeFromPoints": 1,
+    "Mesh.MeshSizeMax": 1e22,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.RecombineAll": 0,
+    "Mesh.SecondOrderIncomplete": 0,
+    "Mesh.SecondOrderLinear": 0,
+    "Mesh.SubdivisionAlgorithm": 0,
+}
+"""Set in every session, since a session of the user's own may have changed them."""
 
 
 class GmshUnavailableError(ImportError):
@@ -34,22 +54,38 @@ def _load() -> Any:
     return gmsh
 
 
+def plain_text(content: bytes) -> bytes:
+    """Text as an editor may have saved it, in UTF-8 with no byte-order mark and no lone CR."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16").encode()
+    if b"\0" in content:  # gmsh would read part of it, and not say so
+        raise ValueError("it is not text in UTF-8, or in UTF-16 with a byte-order mark")
+    return re.sub(rb"\r(?!\n)", b"\n", content.removeprefix(codecs.BOM_UTF8))
+
+
+def explain(error: BaseException) -> str:
+    """Why a file could not be read."""
+    if isinstance(error, UnicodeDecodeError):
+        return f"{error.object.strip()[:60]!r} is not UTF-8 text; save the file as UTF-8"
+    return (isinstance(error, Exception) and str(error)) or "it is malformed"
+
+
 @contextmanager
-def session(options: dict[str, float]) -> Iterator[Any]:
-    """gmsh with an empty model and these options. A session of the user's own is left as it was."""
+def session(options: dict[str, float], touched: Iterable[str] = ()) -> Iterator[Any]:
+    """gmsh with an empty model and these options. A session of the user's own is left as it was.
+
+    `touched` names other options that may be changed, such as those that a script sets.
+    """
     gmsh = _load()
     with _LOCK:
         own = not gmsh.isInitialized()
         if own:  # the default signal handler fails off the main thread and takes over Ctrl-C
             gmsh.initialize(readConfigFiles=False, interruptible=False)
-        options = {
-            "General.Terminal": 0,
-            "General.AbortOnError": 2,
-            "Mesh.ElementOrder": 1,
-            "Mesh.RecombineAll": 0,
-            **options,
-        }
+        options = {**_OPTIONS, **options}
         saved = {name: gmsh.option.getNumber(name) for name in options}
+        for name in touched:
+            with suppress(Exception):  # not a number, or no option at all
+                saved[name] = gmsh.option.getNumber(name)
         previous = gmsh.model.getCurrent()
         try:
             for name, value in options.items():
@@ -69,6 +105,8 @@ def session(options: dict[str, float]) -> Iterator[Any]:
 def current_mesh(gmsh: Any, d: int) -> Mesh:
     """The meshed model's simplices, curved if it has curves, with its physical boundaries."""
     model = gmsh.model
+    if not model.mesh.getElementTypes(d).size:
+        raise ValueError(f"gmsh made no {d}D cells; check that no boundary crosses itself")
     straight = all(
         model.getType(k, tag) in ("Line", "Plane")
         for k, tag in model.getEntities()
@@ -80,11 +118,16 @@ def current_mesh(gmsh: Any, d: int) -> Mesh:
     points = np.zeros((3, int(tags.max()) + 1))
     points[:, tags.astype(int)] = coordinates.reshape(-1, 3).T
     if np.ptp(coordinates.reshape(-1, 3)[:, d:], axis=0).any():
-        raise ValueError(f"a {d}D geometry must lie along the first {d} of the axes x, y, z")
+        raise ValueError(
+            f"it has no {('surface', 'volume')[d - 1]}, and a {d}D geometry must lie along the "
+            f"first {d} of the axes x, y, z"
+        )
 
     def elements(k: int, entities: list[int]) -> tuple[Any, Any]:
         name = ("Point", "Line", "Triangle", "Tetrahedron")[k]
         kind = model.mesh.getElementType(name, order if k else 0)
+        if bare := [tag for tag in entities if not model.mesh.getElementTypes(k, tag).size]:
+            raise ValueError(f"gmsh made no cells in the {k}D entity {bare[0]}; check its boundary")
         if any(list(model.mesh.getElementTypes(k, tag)) != [kind] for tag in entities):
             raise ValueError(f"each {k}D entity must be meshed by {name.lower()}s alone")
         _, _, _, count, local, _ = model.mesh.getElementProperties(kind)
