@@ -56,8 +56,11 @@ def assert_same(first, second):
 
 @pytest.mark.parametrize(
     ("name", "form"),
-    [*((name, unsymmetric) for name in DOMAINS), ("line", varying)],
-    ids=[*DOMAINS, "varying"],
+    [
+        pytest.param(name, unsymmetric, id=name, marks=[pytest.mark.slow] * (name == "tetrahedra"))
+        for name in DOMAINS
+    ]
+    + [pytest.param("line", varying, id="varying")],
 )
 def test_batched_assembly_equals_scikit_fem(solve_once, name, form):
     d, domain, choices = DOMAINS[name]

@@ -63,7 +63,8 @@ def cases():
     for mesh, d, degree in itertools.product(("tensor", "simplex"), (1, 2, 3), (1, 2, 3, 4)):
         if (d, degree) != (3, 4):
             cells = {1: (8, 16), 2: (4, 8), 3: (3, 5) if degree == 1 else (2, 3)}[d]
-            marks = [pytest.mark.slow] if (d, degree) == (3, 3) else []
+            slow = d == 3 and (degree == 3 or (mesh, degree) == ("simplex", 1))
+            marks = [pytest.mark.slow] * slow
             yield pytest.param(mesh, d, degree, cells, marks=marks, id=f"{mesh}-{d}D-{degree}")
 
 
