@@ -19,7 +19,7 @@ from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.march import Schedule, Trajectory, march
 from fempricing.solvers.projection import Moments, moments
-from fempricing.solvers.schemes.base import Scheme
+from fempricing.solvers.schemes.base import Accuracy, Scheme
 from fempricing.solvers.space import Space, transfer
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array, Indices
@@ -30,6 +30,8 @@ ENRICHMENT = 2
 # `_bound` weighs a difference by at least 2.5, which allows β ≤ 0.6. `calibrated` sees to worse.
 _AT_POINT, _IN_CELL = 1.5, 1.0
 _ROUNDING = 2e-13
+_ITERATION = {1: 1e-3, 2: 1e-2, 3: 1e-2}
+"""The part of the tolerance left to iterations. In 1D they are cheap and the mesh is generous."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,8 @@ class Estimate:
     """The error over the correction, as far as refinement has shown it."""
 
 
-def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline: float) -> Estimate:
-    """Solve and estimate. `accuracy` is the smallest tolerance on u, if that is known yet."""
+def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: float) -> Estimate:
+    """Solve and estimate. `known` is the smallest tolerance on u, if that is known yet."""
     problem, mesh, degree = plan.problem, plan.mesh, plan.degree
     hosts, reference = locate(mesh, goal.points)
 
@@ -96,10 +98,11 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
         return evaluate("initial", problem.initial, x) * problem.capacity_at(x)
 
     size = np.abs(evaluate("initial", problem.initial, mesh.map(mesh.cell.quadrature(3)[0])))
-    if accuracy is None:
-        accuracy = float(
-            np.min(goal.tolerance(0.03 * size[hosts].mean(axis=1) * goal.weights) / goal.weights)
-        )
+
+    def tolerance_on(u: Array) -> float:
+        return float(np.min(goal.tolerance(u * goal.weights) / goal.weights))
+
+    accuracy = known or tolerance_on(0.03 * size[hosts].mean(axis=1))
     # Loads are capacity·u, so an error in them weighs more where that is small.
     capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
     accuracy *= min(capacity, 1.0)
@@ -114,15 +117,22 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
 
     def rerun(system: System, schedule: Schedule, cells: Indices | slice = slice(None)) -> Solved:
         load = start.load(system.space, cells)
-        return Solved(system, march(system, plan.scheme, schedule, load, accuracy / 30))
+        watched = system.space.dofs[_positions(cells, hosts)]
+        asked = Accuracy(accuracy * _ITERATION[mesh.dimension], watched)
+        return Solved(system, march(system, plan.scheme, schedule, load, asked))
 
-    primal, enriched = solve(mesh, degree), solve(mesh, degree + ENRICHMENT)
+    primal = solve(mesh, degree)
+    value = primal.space.values(primal.trajectory.final, hosts, reference)
+    accuracy = max(accuracy, min(capacity, 1.0) * tolerance_on(value))
+    enriched = solve(mesh, degree + ENRICHMENT)
     element, trajectory = primal.space.element, primal.trajectory
     local, basis = primal.local(hosts), element.values(reference)
     difference = enriched.local(hosts) - local @ transfer(element, enriched.space.element)
     correction, space = _bound(difference, enriched.space.element, reference)
 
-    time = np.full(len(hosts), 2 * trajectory.iteration_error)
+    time = np.full(
+        len(hosts), 2 * (trajectory.iteration_error + enriched.trajectory.iteration_error)
+    )
     if plan.scheme.order is not None:
         finer = rerun(primal.system, plan.schedule.halved())
         time += _bound(finer.local(hosts) - local, element, reference)[1]
@@ -130,7 +140,7 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
     truncation = np.zeros(len(hosts))
     if degraded := problem.domain.degraded(mesh):
         worse, kept = degraded
-        position = np.minimum(np.searchsorted(kept, hosts), len(kept) - 1)
+        position = _positions(kept, hosts)
         other = solve(worse, degree, kept)
         change = np.abs(((other.local(position) - local) * basis).sum(axis=1))
         truncation = _AT_POINT * np.where(kept[position] == hosts, change, np.abs(local).max())
@@ -162,7 +172,7 @@ def estimate(plan: Discretisation, goal: Goal, accuracy: float | None, deadline:
         enriched,
         hosts,
         reference,
-        weights * (local * basis).sum(axis=1),
+        weights * value,
         weights * correction,
         shares,
     )
@@ -190,6 +200,13 @@ def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array]:
     if (outside := np.flatnonzero(cells < 0)).size:
         raise ValueError(f"the point {points[:, outside[0]].tolist()} is outside the domain")
     return cells, reference
+
+
+def _positions(kept: Indices | slice, cells: Indices) -> Indices:
+    """Where the cells are among the kept ones, or a neighbour if they were not kept."""
+    if isinstance(kept, slice):
+        return cells
+    return np.minimum(np.searchsorted(kept, cells), len(kept) - 1)
 
 
 def _steady_source(plan: Discretisation, accuracy: float) -> Moments | None:

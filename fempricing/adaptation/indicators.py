@@ -57,7 +57,7 @@ def dual_weighted(result: Estimate, importance: Array) -> Array:
         steps = leg.length * np.diff(schedule.fractions)[:, None]
         operator = enriched.system.matrices(span * ((leg.start + leg.length / 2) // span + 0.5))
         residual = (
-            np.diff(z, axis=1) @ enriched.system.masses
+            np.diff(z, axis=1) @ enriched.system.masses.matrices()
             - steps * (z[:, 1:] + z[:, :-1]) / 2 @ operator
         )
         total += np.einsum("kmtb,mtb->km", mean @ surpluses[:, None], residual)

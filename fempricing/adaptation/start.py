@@ -18,7 +18,7 @@ from fempricing.solvers.system import boundary_data, time_dependence
 from fempricing.support.arrays import Array, invert
 
 _MAX_DOFS = {1: 100_000, 2: 250_000, 3: 80_000}
-_CAUTION = {1: 0.6, 2: 0.8, 3: 1.1}
+_CAUTION = {1: 0.6, 2: 0.9, 3: 1.1}
 """Scales the first cells. In 1D a second solve costs more than a needlessly fine first one."""
 _LARGEST_FIXED_MESH = 20
 """A mesh that the user fixes may have this many times the default number of unknowns."""
@@ -59,7 +59,7 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
 def _degree(dimension: int, digits: float) -> int:
     if dimension == 1:
         return int(np.clip(round(digits + 1), 4, 8))
-    return int(np.clip(round(digits), 3, 7 if dimension == 2 else 4))
+    return int(np.clip(round(digits - 1), 3, 7 if dimension == 2 else 4))
 
 
 def _size(degree: int, digits: float) -> float:

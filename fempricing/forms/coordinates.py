@@ -26,7 +26,7 @@ class Chart:
 
     def __init__(self, logarithmic: tuple[bool, ...]) -> None:
         self.logarithmic = logarithmic
-        self._logs = np.flatnonzero(logarithmic)
+        self._logs = np.flatnonzero(logarithmic).tolist()
 
     @property
     def name(self) -> str:
@@ -40,18 +40,21 @@ class Chart:
 
     def inverse(self, y: Array) -> Array:
         x = np.array(y, dtype=float)
-        x[self._logs] = np.exp(y[self._logs])
+        for k in self._logs:
+            x[k] = np.exp(y[k])
         return x
 
-    def _stretch(self, x: Array) -> tuple[Array, Array]:
-        """dz/dx and d²z/dx² on each axis."""
-        first = np.ones_like(x)
-        first[self._logs] = 1 / x[self._logs]
-        return first, -(first**2) * column(self.logarithmic, x)
+    def _stretch(self, x: Array) -> Array:
+        """dz/dx on each axis."""
+        first = np.ones(x.shape)
+        for k in self._logs:
+            first[k] = 1 / x[k]
+        return first
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         """∂yₐ/∂xᵢ and ∂²yₐ/∂xᵢ∂xⱼ."""
-        first, second = self._stretch(x)
+        first = self._stretch(x)
+        second = -(first**2) * column(self.logarithmic, x)
         eye = np.eye(len(x))
         return (
             np.einsum("ai,i...->ai...", eye, first),
@@ -60,10 +63,11 @@ class Chart:
 
     def ito(self, x: Array, drift: Array, covariance: Array) -> tuple[Array, Array, Array]:
         """Itô's formula: y's drift from x's drift, its drift from x's noise, and its covariance."""
-        first, _ = self._stretch(x)
+        first, noise = self._stretch(x), np.zeros(x.shape)
         covariance = covariance * first * first[:, None]
-        variance = np.einsum("ii...->i...", covariance)
-        return first * drift, variance * column(np.multiply(self.logarithmic, -0.5), x), covariance
+        for k in self._logs:
+            noise[k] = -0.5 * covariance[k, k]
+        return first * drift, noise, covariance
 
     def plane(self, level: Level) -> Plane | None:
         """The level as a coordinate plane, if it is one."""

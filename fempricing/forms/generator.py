@@ -1,6 +1,7 @@
 """The weak form of the pricing equation ∂V/∂τ = A:∇²V + b·∇V − rV, with A half the covariance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,40 +26,60 @@ class Generator:
     """The equation is divided by this. Where the variance grows exponentially, as CEV's does
     towards zero, Galerkin's method is unstable unless it is."""
 
+    @property
+    def varies(self) -> bool:
+        """Whether the coefficients depend on τ."""
+        return self.reads_time or bool(self.frame.velocity[~self.invariant].any())
+
     def capacity(self, points: Array) -> Array:
         return 1 / self.damping(points)
 
     def _place(self, points: Array, tau: Any) -> tuple[Array, Any]:
-        """(ξ, τ) as (y, t), reading τ only if it matters."""
+        """(ξ, τ) as (y, t), reading τ only if it matters.
+
+        An array axis along which only invariant coordinates change is cut to length one.
+        """
         velocity = np.where(self.invariant, 0.0, self.frame.velocity)
+        if self.invariant.any() and points.ndim > 2 and not isinstance(tau, np.ndarray):
+            for axis in range(1, points.ndim):
+                first = points[(slice(None),) * axis + (slice(1),)]
+                if all((points[k] == first[k]).all() for k in self._varying):
+                    points = first
         y = points - column(velocity, points) * tau if velocity.any() else points
         return y, self.frame.maturity - tau if self.reads_time else 0.0
 
-    def _terms(self, points: Array, tau: Any) -> tuple[Array, Array, Array]:
-        """A, b and r for the unknown u, as the frame changes them."""
-        local = self.dynamics(*self._place(points, tau))
+    @cached_property
+    def _varying(self) -> list[int]:
+        return np.flatnonzero(~self.invariant).tolist()
+
+    def _terms(self, points: Array, y: Array, t: Any) -> tuple[Array, Array, Array]:
+        """A, b and r for the unknown u, as the frame changes them. They broadcast to the points."""
+        local = self.dynamics(y, t)
         diffusion, discount = local.covariance / 2, local.discount - self.frame.rate
         drift = local.drift - column(self.frame.velocity, points)
         if self.frame.numeraire.growth.any():
             slope, curvature = self.frame.numeraire.derivatives(points)
-            discount -= (diffusion * curvature).sum(axis=(0, 1)) + (drift * slope).sum(axis=0)
-            drift += 2 * (diffusion * slope).sum(axis=1)
+            discount = (
+                discount - (diffusion * curvature).sum(axis=(0, 1)) - (drift * slope).sum(axis=0)
+            )
+            drift = drift + 2 * (diffusion * slope).sum(axis=1)
         return diffusion, drift, discount
 
     def coefficients(self, points: Array, tau: Any) -> Array:
         """a(u, v) = ∫ A∇u·∇v + (div A − b)·∇u v + r u v."""
         y, t = self._place(points, tau)
-        diffusion, drift, discount = self._terms(points, tau)
-        matrix = np.zeros((len(y) + 1, len(y) + 1, *y.shape[1:]))
+        diffusion, drift, discount = self._terms(points, y, t)
+        damped, d = self.damping.growth.any(), len(y)
+        matrix = np.zeros((d + 1, d + 1, *(points[0] if damped else discount).shape))
         matrix[0, 0], matrix[0, 1:], matrix[1:, 1:] = discount, -drift, diffusion
-        for k in np.flatnonzero(~self.invariant).tolist():
-            ahead, behind = self._neighbours(y, k)
-            change = self.dynamics.covariance(ahead, t)[k] - self.dynamics.covariance(behind, t)[k]
-            matrix[0, 1:] += change / (2 * (ahead[k] - behind[k]))
-        if self.damping.growth.any():
+        for k in self._varying:
+            pair = np.stack(self._neighbours(y, k), axis=1)
+            ahead, behind = self.dynamics.covariance(pair, t)[k].swapaxes(0, 1)
+            matrix[0, 1:] += (ahead - behind) / (2 * (pair[k, 0] - pair[k, 1]))
+        if damped:
             matrix[0, 1:] -= (diffusion * self.damping.derivatives(points)[0]).sum(axis=1)
             matrix /= self.damping(points)
-        return matrix
+        return np.broadcast_to(matrix, (d + 1, d + 1, *points.shape[1:]))
 
     def _neighbours(self, y: Array, k: int) -> tuple[Array, Array]:
         """Points a small step to either side along an axis, inside the model's bounds."""
@@ -75,18 +96,18 @@ class Generator:
         return ahead, behind
 
     def transport(self, points: Array, tau: Any) -> tuple[Array, Array]:
-        diffusion, drift, _ = self._terms(points, tau)
+        diffusion, drift, _ = self._terms(points, *self._place(points, tau))
         capacity = self.capacity(points)
         return capacity * diffusion, capacity * drift
 
     def profile(self, initial: PointFunction, points: Array) -> tuple[Array, Array]:
         """The payoff and its gradient, which the solution keeps far from the kink."""
-        centre, gradient = initial(points), np.empty_like(points)
-        for k in range(len(points)):
-            ahead, behind = self._neighbours(points, k)
-            rise, fall = initial(ahead) - centre, centre - initial(behind)
-            # The smaller slope, where they differ by much, keeps a jump from becoming a spike.
-            smaller = np.where(np.abs(rise) < np.abs(fall), rise, fall)
-            change = np.where(np.abs(rise - fall) < np.abs(smaller), rise + fall, 2 * smaller)
-            gradient[k] = change / (ahead[k] - behind[k])
-        return centre, gradient
+        d = len(points)
+        stencil = np.stack([points, *(p for k in range(d) for p in self._neighbours(points, k))], 1)
+        values = initial(stencil)
+        centre, own = values[0], np.arange(d)
+        rise, fall = values[1::2] - centre, centre - values[2::2]
+        # The smaller slope, where they differ by much, keeps a jump from becoming a spike.
+        smaller = np.where(np.abs(rise) < np.abs(fall), rise, fall)
+        change = np.where(np.abs(rise - fall) < np.abs(smaller), rise + fall, 2 * smaller)
+        return centre, change / (stencil[own, 2 * own + 1] - stencil[own, 2 * own + 2])

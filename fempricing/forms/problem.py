@@ -41,9 +41,6 @@ class OpenSide:
     transport: Callable[[Array, Any], tuple[Array, Array]]
     """(x, t) → the diffusion A and the drift b."""
 
-    def __call__(self, x: Any, t: Any) -> Any:
-        return self.transport(x, t)
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -67,7 +64,7 @@ class Problem:
     dirichlet: Data | Mapping[str, Data] | None = None
     source: Data | None = None
     _: KW_ONLY
-    neumann: Data | Mapping[str, Data] | None = None
+    neumann: Data | Mapping[str, Data | OpenSide] | None = None
     capacity: Callable[[Any], Any] | None = None
     events: Sequence[Event] = ()
     breaks: Sequence[float] | None = None
@@ -106,7 +103,9 @@ class Problem:
             data = getattr(self, kind)
             if isinstance(data, Mapping):
                 data = {
-                    name: checks.number_or_function(f"{kind}[{name!r}]", value)
+                    name: value
+                    if isinstance(value, OpenSide)
+                    else checks.number_or_function(f"{kind}[{name!r}]", value)
                     for name, value in data.items()
                 }
             elif data is not None:

@@ -82,7 +82,7 @@ def translate(
         VANISHING: 0.0,
     }
     problem = Problem(
-        CoefficientForm(generator.coefficients),
+        CoefficientForm(generator.coefficients, generator.varies),
         initial,
         domain,
         maturity,

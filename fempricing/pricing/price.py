@@ -27,10 +27,10 @@ from fempricing.pricing.tolerance import Tolerance
 from fempricing.pricing.valuation import Request, Valuation, value_claim
 from fempricing.support import checks
 from fempricing.support.arrays import Array, grid, lattice
-from fempricing.support.threads import serial_blas
+from fempricing.support.runtime import small_arrays
 
 
-@serial_blas()
+@small_arrays()
 def price(
     model: Model,
     contract: Option,

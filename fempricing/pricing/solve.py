@@ -23,10 +23,10 @@ from fempricing.pricing.tolerance import Tolerance
 from fempricing.solvers.system import boundary_data
 from fempricing.support import checks
 from fempricing.support.functions import evaluate
-from fempricing.support.threads import serial_blas
+from fempricing.support.runtime import small_arrays
 
 
-@serial_blas()
+@small_arrays()
 def solve(
     problem: Problem,
     at: Any,

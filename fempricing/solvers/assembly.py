@@ -1,7 +1,7 @@
 """Cell matrices and load vectors.
 
 scikit-fem calls a form once for each pair of basis functions, 1296 times for Q5. Here it is called
-(d + 1)² times for its coefficients, which are contracted with all pairs in two matrix products.
+(d + 1)² times for its coefficients, which are contracted with all pairs in a few matrix products.
 `SkfemAssembler` leaves the whole job to scikit-fem, and gives the same matrices.
 """
 
@@ -11,24 +11,13 @@ from typing import Any
 import numpy as np
 import skfem
 
-from fempricing.forms.coefficients import coefficients
+from fempricing.forms.coefficients import CoefficientForm, coefficients
 from fempricing.meshing.cells import Cell, Lagrange
-from fempricing.solvers.space import Space
+from fempricing.meshing.tensor import TensorMesh
+from fempricing.solvers import products
+from fempricing.solvers.contraction import cell_rule, contract, contract_by_axes, quadrature_count
+from fempricing.solvers.space import Masses, Space
 from fempricing.support.arrays import Array, Mask, invert
-
-_CHUNK = 2**21
-"""Numbers in the largest temporary array."""
-
-
-@cache
-def _rule(element: Lagrange) -> tuple[Array, Array, Array]:
-    """Quadrature points and weights, and the basis with its gradient there, shape (q, d + 1, n)."""
-    cell = element.cell
-    points, weights = cell.quadrature(
-        element.degree + (2 if cell.simplex or cell.dimension < 3 else 1)
-    )
-    jets = np.concatenate([element.values(points)[None], element.gradients(points)])
-    return points, weights, np.ascontiguousarray(jets.swapaxes(0, 1))
 
 
 class Assembler:
@@ -38,8 +27,7 @@ class Assembler:
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self._points, self._weights, self._jets = _rule(space.element)
-        self._basis = np.ascontiguousarray(self._jets[:, 0])
+        self._points, self._weights, self._basis, self._jets = cell_rule(space.element)
         self.x = space.mesh.map(self._points)
         self._inverse, determinant = invert(space.mesh.jacobian(self._points))
         if np.any(flat := (determinant * determinant[:, :1] <= 0).any(axis=1)):
@@ -49,30 +37,37 @@ class Assembler:
         self.dx = self._volume * self._weights
         self.h = self._volume ** (1 / space.mesh.dimension)
 
-    def mass(self, capacity: Any = 1.0) -> Array:
+    def mass(self, capacity: Any = 1.0) -> Masses:
         """∫ capacity φⱼ φᵢ on each cell, with the capacity given at the quadrature points."""
         if self.space.mesh.affine and np.ndim(capacity) == 0:
-            return self._volume[:, :, None] * (
-                capacity * self._basis.T * self._weights @ self._basis
-            )
-        return self._basis.T * (capacity * self.dx)[:, None] @ self._basis
+            shape = self._basis.T * self._weights @ self._basis
+            return Masses(self.space, capacity * self._volume[:, 0], shape[None])
+        shapes = self._basis.T * (capacity * self.dx)[:, None] @ self._basis
+        return Masses(self.space, np.ones(len(shapes)), shapes)
 
     def matrices(self, form: Any, t: float) -> Array:
         """form(φⱼ, φᵢ) on each cell, shape (m, i, j)."""
+        mesh, element = self.space.mesh, self.space.element
+        if isinstance(mesh, TensorMesh):
+            return contract_by_axes(self._tensor_coefficients(mesh, form, t), element)
         matrix = coefficients(form, self.x, t, self.h) * self.dx
         # To derivatives in the reference cell: ∂ᵢ = Σₐ inverse[a, i] ∂ₐ, on both sides.
         matrix[1:] = np.einsum("ai...,ib...->ab...", self._inverse, matrix[1:])
         matrix[:, 1:] = np.einsum("bj...,aj...->ab...", self._inverse, matrix[:, 1:])
-        q, jets, nodes = self._jets.shape
-        cells = len(self.dx)
-        local = np.empty((cells, nodes, nodes))
-        chunk = max(_CHUNK // self._jets.size, 1)
-        for start in range(0, cells, chunk):
-            part = matrix[:, :, start : start + chunk].transpose(3, 0, 2, 1).reshape(q, -1, jets)
-            trial = (part @ self._jets).reshape(q * jets, -1)
-            both = self._jets.reshape(q * jets, nodes).T @ trial
-            local[start : start + chunk] = both.reshape(nodes, -1, nodes).swapaxes(0, 1)
-        return local
+        return (contract if mesh.cell.simplex else contract_by_axes)(matrix, element)
+
+    def _tensor_coefficients(self, mesh: TensorMesh, form: Any, t: float) -> Array:
+        """The coefficients in the reference cell, times its weights, shape (d + 1, d + 1, m, q)."""
+        d, shape = mesh.dimension, self.dx.shape
+        if isinstance(form, CoefficientForm):  # with an array axis for each of the mesh's
+            shape = (*mesh.shape, *[quadrature_count(self.space.element)] * d)
+            matrix = form.coefficients(self.x.reshape(d, *shape), t)
+        else:
+            matrix = coefficients(form, self.x, t, self.h)
+        stretch = np.vstack([np.ones(len(self.dx)), np.einsum("iim->im", self._inverse[..., 0])])
+        weights = (stretch * stretch[:, None])[..., None] * self.dx
+        weights.reshape(d + 1, d + 1, *shape)[...] *= matrix
+        return weights
 
     def at_quadrature(self, u: Array) -> Array:
         return u[self.space.dofs] @ self._basis.T
@@ -126,7 +121,7 @@ ASSEMBLERS = {kind.name: kind for kind in (Assembler, SkfemAssembler)}
 
 @cache
 def _face_rule(element: Lagrange) -> tuple[Array, Array, Array]:
-    """Points (d, faces, q), weights times outward normals (d, faces, q), and the basis there."""
+    """Points (d, faces, q), weights times outward normals (d, faces, q), and the basis's jets."""
     cell = element.cell
     d = cell.dimension
     shapes: Array
@@ -143,8 +138,9 @@ def _face_rule(element: Lagrange) -> tuple[Array, Array, Array]:
         normals = np.hstack([np.ones((d, 1)), -np.eye(d)])
     else:
         normals = np.kron(np.eye(d), [-1, 1])
-    basis = element.values(points.reshape(d, -1)).reshape(*points.shape[1:], -1)
-    return points, normals[:, :, None] * weights, basis
+    flat = points.reshape(d, -1)
+    jets = np.stack([element.values(flat), *element.gradients(flat)], axis=1)
+    return points, normals[:, :, None] * weights, jets.reshape(*points.shape[1:], d + 1, -1)
 
 
 class FaceAssembler:
@@ -154,8 +150,8 @@ class FaceAssembler:
         self._space = space
         self._cells, self._sides = np.nonzero(faces)
         sides = self._sides
-        points, normals, basis = _face_rule(space.element)
-        self._basis, shape = basis[sides], points[:, sides].shape
+        points, normals, self._jets = _face_rule(space.element)
+        self._basis, shape = self._jets[sides, :, 0], points[:, sides].shape
         x, jacobian = space.mesh.map_points(
             np.repeat(self._cells, shape[2]), points[:, sides].reshape(shape[0], -1)
         )
@@ -174,8 +170,6 @@ class FaceAssembler:
     def add_matrices(self, local: Array, weight: Array, direction: Array) -> None:
         """Add ∮ (weight·φⱼ + direction·∇φⱼ) φᵢ to the cell matrices."""
         along = np.einsum("ai...,i...->a...", self._inverse, direction)
-        slopes = self._basis @ self._space.element.derivatives[:, None]
-        trial = weight[..., None] * self._basis + (along[..., None] * slopes).sum(axis=0)
-        blocks = self._basis.mT @ (self.ds[..., None] * trial)
-        for side in np.unique(self._sides):  # a cell can have several of the faces
-            local[self._cells[self._sides == side]] += blocks[self._sides == side]
+        factors = np.concatenate([weight[None], along]) * self.ds
+        trial = np.einsum("afq,fqan->fqn", factors, self._jets[self._sides])
+        products.add_blocks(local, self._cells, self._basis.mT @ trial)

@@ -3,14 +3,14 @@
 import os
 import weakref
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import get_lapack_funcs
 
-from fempricing.support.arrays import Array, Indices
+from fempricing.solvers import elimination
+from fempricing.support.arrays import Array, Indices, Mask
 from fempricing.support.warnings import FallbackWarning, warn
 
 Solve = Callable[[Array, bool], Array]
@@ -29,22 +29,35 @@ class SingularError(ArithmeticError):
 
 
 class Backend:
-    """Factorises matrices with entries at the given (repeated) rows and columns."""
+    """Factorises sums of blocks. Each cell's goes to the rows and columns in its row of `numbers`.
+
+    A negative number stands for a row and column that are left out.
+    """
 
     name: str
 
-    def __init__(self, rows: Indices, columns: Indices, size: int) -> None:
-        self.rows, self.columns, self.size = rows, columns, size
+    def __init__(self, numbers: Indices, size: int) -> None:
+        self.numbers, self.size = numbers, size
 
-    def matrix(self, entries: Array) -> Any:
-        return scipy.sparse.csr_matrix((entries, (self.rows, self.columns)), (self.size,) * 2)
+    @cached_property
+    def _pattern(self) -> tuple[Mask, Indices, Indices]:
+        rows, columns = np.broadcast_arrays(self.numbers[:, :, None], self.numbers[:, None])
+        kept = (rows >= 0) & (columns >= 0)
+        return kept, rows[kept], columns[kept]
 
-    def factorise(self, entries: Array) -> Solve:
+    def matrix(self, blocks: Array) -> Any:
+        kept, rows, columns = self._pattern
+        return scipy.sparse.csr_matrix((blocks[kept], (rows, columns)), (self.size,) * 2)
+
+    def factorise(self, blocks: Array) -> Solve:
+        return self._factorise(blocks) if self.size else lambda b, _: b
+
+    def _factorise(self, blocks: Array) -> Solve:
         from scipy.sparse.linalg import splu
 
         try:  # the pattern is symmetric, and an ordering for that fills in least
             lu: Any = splu(
-                self.matrix(entries).tocsc(),
+                self.matrix(blocks).tocsc(),
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.01,
                 options={"SymmetricMode": True},
@@ -59,36 +72,45 @@ class SuperLU(Backend):
 
 
 class Banded(Backend):
-    """LAPACK's band solver, after reordering if the band is not narrow already."""
+    """Elimination within each row's own band, after reordering if that is not narrow already.
+
+    It does not pivot. The rare matrix that needs it goes to SuperLU.
+    """
 
     name = "banded"
 
-    def __init__(self, rows: Indices, columns: Indices, size: int) -> None:
-        super().__init__(rows, columns, size)
+    def __init__(self, numbers: Indices, size: int) -> None:
+        super().__init__(numbers, size)
         self._order: Indices | slice = slice(None)
         self._rank: Indices | slice = slice(None)
-        if (rows - columns).max() > max(size // 2, 64):
+        self._measure(numbers)
+        if self.band > max(size // 2, 128):
             from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-            self._order = reverse_cuthill_mckee(self.matrix(np.ones(len(rows))), True)
+            ones = np.ones((*numbers.shape, numbers.shape[1]), dtype=bool)
+            self._order = reverse_cuthill_mckee(self.matrix(ones), True)
             self._rank = np.argsort(self._order)
-            rows, columns = self._rank[rows], self._rank[columns]
-        self._band = int((rows - columns).max())
-        self._height = 3 * self._band + 1  # with room for the fill from pivoting
-        self._slots = columns * self._height + 2 * self._band + rows - columns
+            self._measure(np.where(numbers < 0, -1, self._rank[numbers]))
 
-    def factorise(self, entries: Array) -> Solve:
-        band, order, rank = self._band, self._order, self._rank
-        storage = np.zeros(self.size * self._height, dtype=entries.dtype)
-        np.add.at(storage, self._slots, entries)
-        lapack: Any = get_lapack_funcs(("gbtrf", "gbtrs"), (storage,))
-        factor, substitute = lapack
-        lu, pivots, info = factor(storage.reshape(self.size, -1).T, band, band, overwrite_ab=True)
-        if info:
-            raise SingularError
-        return lambda b, transposed: substitute(lu, band, band, b[order], pivots, transposed)[0][
-            rank
-        ]
+    def _measure(self, numbers: Indices) -> None:
+        self._numbers = numbers
+        self._first, self._last = elimination.profile(numbers, self.size)
+        self.band = int((self._last - np.arange(self.size)).max(initial=1)) - 1
+
+    def _factorise(self, blocks: Array) -> Solve:
+        order, rank, first, last = self._order, self._rank, self._first, self._last
+        base, stride = self.band, 2 * self.band + elimination.BLOCK
+        a = np.zeros(self.size * (stride + 1), dtype=blocks.dtype)
+        elimination.scatter(blocks, self._numbers, a, base, stride)
+        if not elimination.eliminate(a, base, stride, first, last, self.size):
+            return super()._factorise(blocks)
+
+        def solve(b: Array, transposed: bool) -> Array:
+            x = b[order].astype(a.dtype)
+            elimination.substitute(a, base, stride, first, last, x, transposed)
+            return x[rank]
+
+        return solve
 
 
 class Pardiso(Backend):
@@ -96,9 +118,9 @@ class Pardiso(Backend):
 
     name = "pardiso"
 
-    def factorise(self, entries: Array) -> Solve:
-        matrix = self.matrix(entries)
-        if not np.iscomplexobj(entries):
+    def _factorise(self, blocks: Array) -> Solve:
+        matrix = self.matrix(blocks)
+        if not np.iscomplexobj(blocks):
             return _PardisoFactors(matrix).solve
         # pypardiso is real only: A + iB acts on (x, −y) as the block matrix [[A, B], [B, −A]],
         # whose transpose stands for (A + iB)ᵀ in the same way.
@@ -149,13 +171,14 @@ def _pardiso_fault() -> str:
 BACKENDS = {kind.name: kind for kind in (Banded, SuperLU, Pardiso)}
 
 
-def choose_backend(name: str | None, size: int, band: int, dimension: int) -> type[Backend]:
+def choose_backend(name: str | None, numbers: Indices, size: int, dimension: int) -> Backend:
     """The named backend, or the fastest for the matrix's size; SuperLU if MKL is missing."""
     if name is None:
-        if dimension == 1 or size * band**2 < _BANDED_WORK:
-            return Banded
+        banded = Banded(numbers, size)
+        if size * banded.band**2 < _BANDED_WORK:
+            return banded
         name = "pardiso" if size > _PARDISO_SIZE[dimension] else "superlu"
     if name == "pardiso" and (fault := _pardiso_fault()):
         warn(f"PARDISO cannot be loaded ({fault}). Using SuperLU instead.", FallbackWarning)
-        return SuperLU
-    return BACKENDS[name]
+        name = "superlu"
+    return BACKENDS[name](numbers, size)

@@ -10,7 +10,7 @@ import numpy as np
 from fempricing.forms.problem import Event, Problem
 from fempricing.meshing.grading import apportion
 from fempricing.solvers.projection import moments
-from fempricing.solvers.schemes.base import Arrival, Leg, Scheme
+from fempricing.solvers.schemes.base import Accuracy, Arrival, Leg, Scheme
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 from fempricing.support.functions import evaluate
@@ -83,15 +83,16 @@ class Trajectory:
 
 
 def march(
-    system: System, scheme: Scheme, schedule: Schedule, load: Array, tolerance: float
+    system: System, scheme: Scheme, schedule: Schedule, load: Array, accuracy: Accuracy
 ) -> Trajectory:
-    """From the initial load to the horizon. `tolerance` bounds iterations and quadrature."""
+    """From the initial load to the horizon. `accuracy` bounds iterations and quadrature."""
     ends, snapshots = [], []
     iteration_error, quadrature_error, steps = 0.0, 0.0, 0
-    tolerance /= len(schedule.legs)
+    inner = accuracy.part(1 / len(schedule.legs))
     space = system.space
     for leg, events in zip(schedule.legs, schedule.events, strict=True):
-        arrival = scheme.advance(system, load, leg, tolerance, schedule.fractions)
+        asked = replace(inner, watched=accuracy.watched) if leg is schedule.legs[-1] else inner
+        arrival = scheme.advance(system, load, leg, asked, schedule.fractions)
         if not np.isfinite(arrival.state).all() or not np.isfinite(arrival.error):
             raise OverflowError(f"the solution overflows before t = {leg.end:g}")
         ends.append(arrival.state)
@@ -102,7 +103,7 @@ def march(
                 space.mesh,
                 _update(system.problem, events),
                 space.degree + 1,
-                tolerance / 4,
+                inner.tolerance / 4,
                 (space, arrival.state),
             )
             load, quadrature_error = updated.load(space), quadrature_error + updated.error
@@ -149,7 +150,7 @@ def march_adjoint(
             slope = (update(assembler.x, before + h) - update(assembler.x, before - h)) / (2 * h)
             load = assembler.load(slope * assembler.at_quadrature(state))
         mirrored = Leg(horizon - leg.end, horizon - leg.start, leg.steps)
-        arrival = scheme.advance(adjoint, load, mirrored, 1e-3 * size, schedule.fractions)
+        arrival = scheme.advance(adjoint, load, mirrored, Accuracy(1e-3 * size), schedule.fractions)
         snapshots.insert(0, _snapshots(arrival, schedule)()[::-1])
         load, state = system.mass(arrival.state), arrival.state
     return snapshots
@@ -161,4 +162,5 @@ def final_rate(system: System, leg: Leg, state: Array) -> Array:
     g = [system.boundary(t - n * h) for n in range(3)]
     fixed = (3 * (g[0] - g[1]) - (g[1] - g[2])) / (2 * h)
     load = system.forcing(t) - system.operator(t, state) - system.mass(fixed)
-    return fixed + system.linear_solver.factorise(system.masses)(load, False)
+    nothing = np.zeros_like(system.matrices(t))
+    return fixed + system.linear_solver.factorise(nothing, system.masses, 1.0)(load, False)

@@ -1,5 +1,6 @@
 """Continuous piecewise polynomials on a mesh."""
 
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
+from fempricing.solvers import products
 from fempricing.support.arrays import Array, Indices, Mask, invert
 
 
@@ -16,7 +18,7 @@ class Space:
     def __init__(self, mesh: Mesh, degree: int) -> None:
         self.mesh, self.degree = mesh, degree
         self.element = lagrange(mesh.cell, degree)
-        self.dofs = mesh.numbering(degree)
+        self.dofs = np.ascontiguousarray(mesh.numbering(degree))
         self.size = int(self.dofs.max()) + 1
 
     @cached_property
@@ -35,9 +37,9 @@ class Space:
         total: Any = np.bincount(self.dofs[cells].ravel(), local.ravel(), self.size)
         return total
 
-    def multiply(self, local: Array, u: Array) -> Array:
+    def multiply(self, local: Array, u: Array, transposed: bool = False) -> Array:
         """A matrix, given cell by cell as (m, nodes, nodes), times u."""
-        return self.gather(local @ u[self.dofs][:, :, None])
+        return products.multiply(local, np.ones(len(local)), self.dofs, u, transposed)
 
     def values(self, u: Array, cells: Indices, reference: Array) -> Array:
         """u at one reference point in each of the cells."""
@@ -54,6 +56,22 @@ class Space:
         if not self.mesh.affine:
             second = second - np.einsum("abin,in->abn", curvature, gradient)
         return gradient, np.einsum("ain,abn,bjn->ijn", inverse, second, inverse)
+
+
+@dataclass(frozen=True)
+class Masses:
+    """Each cell's mass matrix, as its scale times a shape. Affine cells all have the same shape."""
+
+    space: Space
+    scales: Array
+    shapes: Array
+    """(1, nodes, nodes), or one for each cell."""
+
+    def matrices(self) -> Array:
+        return self.scales[:, None, None] * self.shapes
+
+    def multiply(self, u: Array) -> Array:
+        return products.multiply(self.shapes, self.scales, self.space.dofs, u, False)
 
 
 def _reference_derivatives(

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fempricing.forms.coefficients import coefficients
+from fempricing.forms.coefficients import CoefficientForm, coefficients
 from fempricing.forms.problem import OpenSide, Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS, FaceAssembler
@@ -46,18 +46,21 @@ def boundary_data(problem: Problem, mesh: Mesh, kind: str) -> list[tuple[str, An
 
 def time_dependence(problem: Problem, mesh: Mesh) -> tuple[bool, bool]:
     """Whether the form reads t, and whether the source or any boundary datum does."""
-    x = mesh.centres()[:, :, None]
-    data = [(problem.source, x)]
+    form, x = problem.form, mesh.centres()[:, :, None]
+    data, has_open_side = [(problem.source, x)], False
     for kind in ("dirichlet", "neumann"):
-        data += [
-            (datum, mesh.face_centres()[:, faces, None])
-            for _, datum, faces in boundary_data(problem, mesh, kind)
-            if callable(datum)
-        ]
+        for _, datum, faces in boundary_data(problem, mesh, kind):
+            if isinstance(datum, OpenSide):  # its flux is the form's
+                has_open_side = True
+            elif callable(datum):
+                data.append((datum, mesh.face_centres()[:, faces, None]))
     with np.errstate(all="ignore"):
-        return (
-            reads_time(partial(coefficients, problem.form, x)),
-            any(reads_time(partial(f, points)) for f, points in data if callable(f)),
+        if isinstance(form, CoefficientForm):
+            operator = form.reads_time
+        else:
+            operator = reads_time(partial(coefficients, form, x))
+        return operator, (operator and has_open_side) or any(
+            reads_time(partial(f, points)) for f, points in data if callable(f)
         )
 
 
@@ -107,11 +110,10 @@ class System:
         return adjoint
 
     def mass(self, u: Array) -> Array:
-        return self.space.multiply(self.masses, u)
+        return self.masses.multiply(u)
 
     def operator(self, t: float, u: Array) -> Array:
-        local = self.matrices(t)
-        return self.space.multiply(local.mT if self._transposed else local, u)
+        return self.space.multiply(self.matrices(t), u, self._transposed)
 
     def matrices(self, t: float) -> Array:
         t = self._clock(t)
@@ -138,7 +140,7 @@ class System:
         solve = self._recall(
             "factors",
             (f"{shift:.13e}", self._clock(t)),
-            lambda: self.linear_solver.factorise(shift * self.masses + self.matrices(t)),
+            lambda: self.linear_solver.factorise(self.matrices(t), self.masses, shift),
         )
         return lambda b: solve(b, self._transposed)
 

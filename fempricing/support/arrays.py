@@ -16,12 +16,15 @@ SpaceTimeFunction = Callable[[Array, Any], Array]
 
 def column(vector: Any, points: Array) -> Array:
     """A d-vector shaped to broadcast against points."""
-    return np.reshape(vector, (-1,) + (1,) * (points.ndim - 1))
+    return np.asarray(vector).reshape((-1,) + (1,) * (points.ndim - 1))
 
 
 def grid(*axes: Array) -> Array:
     """All combinations of the axes' values, shape (d, n), the last axis varying fastest."""
-    return np.stack(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
+    points = np.empty((len(axes), *map(len, axes)))
+    for k, axis in enumerate(axes):
+        points[k].swapaxes(k, -1)[...] = axis
+    return points.reshape(len(axes), -1)
 
 
 def lattice(box: Array, count: int) -> Array:

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fempricing.solvers.system import System
-from fempricing.support.arrays import Array
+from fempricing.support.arrays import Array, Indices
 
 _INSET = 1e-11
 
@@ -35,12 +35,26 @@ class Leg:
 
 
 @dataclass(frozen=True)
+class Accuracy:
+    """How far iterations may stop from their limit, in the maximum norm over the `watched` dofs.
+
+    Only the last leg can be watched in part, since nothing spreads its error any further.
+    """
+
+    tolerance: float
+    watched: Indices | slice = field(default_factory=lambda: slice(None))
+
+    def part(self, fraction: float) -> "Accuracy":
+        return Accuracy(fraction * self.tolerance)
+
+
+@dataclass(frozen=True)
 class Arrival:
     """The state at a leg's end."""
 
     state: Array
     error: float
-    """What iterations left unconverged, in the maximum norm."""
+    """What iterations left unconverged at the watched dofs."""
     snapshots: Callable[[], Array]
     """The states, roughly, at the fractions of the leg that were asked for."""
     steps: int
@@ -53,7 +67,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def advance(
-        self, system: System, load: Array, leg: Leg, tolerance: float, fractions: Array
+        self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array
     ) -> Arrival:
         """Cross the leg from the state u whose load M u is given, so u need not be projected."""
 
@@ -70,12 +84,13 @@ class Stepper(Scheme):
         """The state after each step, and the error that its iteration left."""
 
     def advance(
-        self, system: System, load: Array, leg: Leg, tolerance: float, fractions: Array
+        self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array
     ) -> Arrival:
         positions = np.maximum(fractions * leg.steps, 1)
         snapshots = np.zeros((len(fractions), system.space.size))
         total = 0.0
-        for n, (state, error) in enumerate(self.steps(system, load, leg, tolerance), start=1):
+        steps = self.steps(system, load, leg, accuracy.tolerance)
+        for n, (state, error) in enumerate(steps, start=1):
             weights = 1 - np.abs(positions - n)
             for i in np.flatnonzero(weights > 0):
                 snapshots[i] += weights[i] * state

@@ -6,13 +6,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import expm
 
-from fempricing.solvers.schemes.base import Arrival, Leg, Scheme
+from fempricing.solvers import products
+from fempricing.solvers.schemes.base import Accuracy, Arrival, Leg, Scheme
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 
 _LARGEST_BASIS = 72
 _MOST_PIECES = 1024
 _NOISE = 2e-14
+_UNWATCHED = 100
+"""Away from the watched dofs, the state may still change by this many tolerances."""
 _OVERFLOW = 1e140
 
 
@@ -27,13 +30,16 @@ class Krylov(Scheme):
     order = None
 
     def advance(
-        self, system: System, load: Array, leg: Leg, tolerance: float, fractions: Array
+        self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array
     ) -> Arrival:
         done, piece, error = 0.0, 1.0, 0.0
         pieces: list[Callable[[], Array]] = []
         while done < 1:
             arnoldi = _Arnoldi(system, load, piece * leg.length)
-            if not arnoldi.converge(tolerance * piece) and piece > 1 / _MOST_PIECES:
+            if (
+                not arnoldi.converge(accuracy if piece == 1 else accuracy.part(piece))
+                and piece > 1 / _MOST_PIECES
+            ):
                 piece /= 4
                 continue
             inside = (fractions - done)[(fractions > done) & (fractions <= done + piece)] / piece
@@ -91,10 +97,7 @@ class _Arnoldi:
             vector, extra = self._basis[j], self._basis[j - 1, -1]
             vector[:-1] = self._shift * self._solve(self._loads[j - 1, :-1]) + extra * self._push
             vector[-1] = extra
-            for _ in range(2):  # Gram–Schmidt twice keeps the basis orthogonal to rounding
-                overlaps = self._loads[:j] @ vector
-                vector -= overlaps @ self._basis[:j]
-                self._hessenberg[:j, j - 1] += overlaps
+            products.orthogonalise(self._basis, self._loads, j, self._hessenberg)
             self._hessenberg[j, j - 1] = self._normalise(j)
             self._exhausted = self._hessenberg[j, j - 1] < 1e-15
 
@@ -103,12 +106,12 @@ class _Arnoldi:
         exponential = expm(self._time * self._shift * (np.eye(size) - inverse))
         return self._lifting + self._norm * (exponential @ inverse[:, 0]) @ self._basis[:size, :-1]
 
-    def converge(self, tolerance: float) -> bool:
+    def converge(self, accuracy: Accuracy) -> bool:
         """Grow the basis until the state changes by less than the tolerance."""
         if self._exhausted:
             return True
-        tolerance = max(tolerance, _NOISE * self._magnitude)
-        size = int(np.clip(2.2 * math.log10(self._magnitude / tolerance + 1), 6, 24))
+        tolerance = max(accuracy.tolerance, _NOISE * self._magnitude)
+        size = int(np.clip(1.6 * math.log10(self._magnitude / tolerance + 1), 6, 24))
         previous, self.error = None, math.inf
         with np.errstate(all="ignore"):  # a stray Ritz value can overflow one iterate
             while size <= _LARGEST_BASIS:
@@ -117,14 +120,16 @@ class _Arnoldi:
                 if self._exhausted:
                     self.state, self.error = state, 0.0
                     return True
-                change = math.inf if previous is None else np.abs(state - previous).max()
-                if change < self.error:
-                    self.state, self.error = state, float(change)
-                elif self.error < 1e-11 * np.abs(self.state).max():
-                    return True  # stalled at the level of rounding
+                if previous is not None:
+                    changes = np.abs(state - previous)
+                    watched = float(changes[accuracy.watched].max())
+                    if (change := max(changes.max() / _UNWATCHED, watched)) < self.error:
+                        self.state, self.error = state, change
+                    elif self.error < 1e-11 * np.abs(self.state).max():
+                        return True  # stalled at the level of rounding
                 if self.error <= tolerance:
                     return True
-                previous, size = state, size + max(3, size // 6)
+                previous, size = state, size + max(2, size // 6)
         return False
 
     def sampler(self, fractions: Array) -> Callable[[], Array]:

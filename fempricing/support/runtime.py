@@ -1,7 +1,7 @@
-"""One BLAS thread during a solve.
+"""Setting the process up for a solve, which works on many small arrays.
 
-The solver's dense products are small, and waking OpenBLAS's threads for each doubles a solve's
-time. PARDISO runs on MKL, whose threads are left alone.
+Waking OpenBLAS's threads for each product doubles a solve's time, so it gets one. PARDISO runs on
+MKL, whose threads are left alone.
 """
 
 import threading
@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
+
+import numpy as np
 
 _LOCK = threading.Lock()
 _holders: list[Any] = []
@@ -21,9 +23,16 @@ def _openblas() -> Any:
     return ThreadpoolController().select(internal_api="openblas")
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Until it has freed a larger block, glibc hands each temporary array back to the system."""
+    np.empty(30 * 2**20, dtype=np.uint8)
+
+
 @contextmanager
-def serial_blas() -> Iterator[None]:
+def small_arrays() -> Iterator[None]:
     """The setting is global, so the first solve in sets it and the last one out restores it."""
+    _keep_freed_memory()
     with _LOCK:
         _holders.append(_holders[0] if _holders else _openblas().limit(limits=1))
     try:
