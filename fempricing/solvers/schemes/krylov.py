@@ -97,7 +97,9 @@ class _Arnoldi:
             vector, extra = self._basis[j], self._basis[j - 1, -1]
             vector[:-1] = self._shift * self._solve(self._loads[j - 1, :-1]) + extra * self._push
             vector[-1] = extra
-            products.orthogonalise(self._basis, self._loads, j, self._hessenberg)
+            # One pass loses orthogonality as the basis converges, or nearly fills the space.
+            for _ in range(1 if j <= 20 < len(vector) / 25 else 2):
+                products.orthogonalise(self._basis, self._loads, j, self._hessenberg)
             self._hessenberg[j, j - 1] = self._normalise(j)
             self._exhausted = self._hessenberg[j, j - 1] < 1e-15
 
