@@ -113,6 +113,8 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: fl
         system = plan.system(Space(mesh, degree), deadline)
         if source is not None:
             system.source_load = source.load(system.space, cells)
+        if not isinstance(cells, slice) and mesh.order == plan.mesh.order:
+            system.inherit(primal.system, cells)
         return rerun(system, plan.schedule, cells)
 
     def rerun(system: System, schedule: Schedule, cells: Indices | slice = slice(None)) -> Solved:
@@ -121,7 +123,7 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: fl
         asked = Accuracy(accuracy * _ITERATION[mesh.dimension], watched)
         return Solved(system, march(system, plan.scheme, schedule, load, asked))
 
-    primal = solve(mesh, degree)
+    primal: Solved = solve(mesh, degree)
     value = primal.space.values(primal.trajectory.final, hosts, reference)
     accuracy = max(accuracy, min(capacity, 1.0) * tolerance_on(value))
     enriched = solve(mesh, degree + ENRICHMENT)

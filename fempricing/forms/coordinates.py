@@ -105,6 +105,7 @@ class AlignedChart(Chart):
             np.maximum(self._sign * weights, 0),
             np.maximum(-self._sign * weights, 0),
         )
+        self._legs = np.array([self._long, self._short])
         self._spread = bool(self._short.any())
         self._offset = self._sign * level.value if self._spread else 1.0
         self.pivot = int(np.argmax(self._long))
@@ -115,10 +116,8 @@ class AlignedChart(Chart):
         return "aligned"
 
     def _sides(self, x: Array) -> tuple[Array, Array]:
-        return (
-            np.einsum("i,i...->...", self._long, x),
-            np.einsum("i,i...->...", self._short, x) + self._offset,
-        )
+        long, short = (self._legs @ x.reshape(len(x), -1)).reshape(2, *x.shape[1:])
+        return long, short + self._offset
 
     def forward(self, x: Array) -> Array:
         z = super().forward(x)

@@ -19,7 +19,7 @@ import numpy as np
 from fempricing.forms.dynamics import Dynamics
 from fempricing.support.arrays import Array, Indices
 
-_STEPS = 8
+_STEPS = 6
 _MOST_BREAKS = 200
 _SIGNS = np.array([-1.0, 1.0])
 

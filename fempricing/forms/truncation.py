@@ -122,6 +122,7 @@ class Truncation:
         points = points[:: len(points) // 20 + 1]
         if layout.aligned and not marks:  # the solution is smooth along this axis
             width = min(0.7 * unit, max(3.5 * deviation, 0.05 * unit))
+            width *= 0.8 if survey.prices[k] else 1.0
             return [Focus(x, x, width) for x in (*points, *degenerate)]
         # Where a stochastic volatility is low, a kink stays sharper than on average.
         sharper = 1.0 if all(survey.prices) or len(survey.prices) == 1 else 0.65

@@ -16,7 +16,7 @@ from fempricing.solvers.assembly import ASSEMBLERS, FaceAssembler
 from fempricing.solvers.linear import LinearSolver
 from fempricing.solvers.open_sides import OpenSideTerms
 from fempricing.solvers.space import Space
-from fempricing.support.arrays import Array, Mask
+from fempricing.support.arrays import Array, Indices, Mask
 from fempricing.support.functions import evaluate, reads_time
 
 T = TypeVar("T")
@@ -100,6 +100,7 @@ class System:
         self.linear_solver = LinearSolver(space, self.fixed, linear_solver)
         self.source_load: Array | None = None
         """Set to an accurate ∫ source·φ, if the source is constant in time."""
+        self._steady: Array | None = None
         self._transposed = False
         self._memory: dict[str, dict[Hashable, Any]] = {}
 
@@ -108,6 +109,10 @@ class System:
         adjoint = copy.copy(self)
         adjoint._transposed, adjoint.data_varies = True, False
         return adjoint
+
+    def inherit(self, whole: "System", cells: Indices) -> None:
+        """Take the form's matrices, if they are constant, from a system on these and more cells."""
+        self._steady = None if whole._steady is None else whole._steady[cells]
 
     def mass(self, u: Array) -> Array:
         return self.masses.multiply(u)
@@ -120,7 +125,10 @@ class System:
         return self._recall("matrices", t, lambda: self._matrices(t))
 
     def _matrices(self, t: float) -> Array:
-        local = self.assembler.matrices(self.problem.form, t)
+        local = self.assembler.matrices(self.problem.form, t) if self._steady is None else self._steady
+        if not self.operator_varies:
+            self._steady = local
+            local = local.copy() if self._open else local
         for side in self._open:
             side.add_to(local, t)
         return local

@@ -1,5 +1,6 @@
 import sys
 
+import numpy as np
 import pytest
 
 import fempricing as fp
@@ -27,7 +28,8 @@ def test_superlu_stands_in_and_the_result_says_so():
 
 def test_a_large_system_falls_back_too():
     with pytest.warns(fp.FallbackWarning, match="Using SuperLU"):
-        assert backends.choose_backend(None, 10**5, 3000, 3).name == "superlu"
+        wide = np.arange(10**5 - 3000)[:, None] + [0, 3000]
+        assert backends.choose_backend(None, wide, 10**5, 3).name == "superlu"
 
 
 def test_a_price_that_does_not_need_it_gives_no_warning():

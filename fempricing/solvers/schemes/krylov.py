@@ -113,7 +113,7 @@ class _Arnoldi:
         if self._exhausted:
             return True
         tolerance = max(accuracy.tolerance, _NOISE * self._magnitude)
-        size = int(np.clip(1.6 * math.log10(self._magnitude / tolerance + 1), 6, 24))
+        size = int(np.clip(1.8 * math.log10(self._magnitude / tolerance + 1), 6, 24))
         previous, self.error = None, math.inf
         with np.errstate(all="ignore"):  # a stray Ritz value can overflow one iterate
             while size <= _LARGEST_BASIS:
