@@ -14,14 +14,14 @@ from functools import cache
 import numpy as np
 
 from fempricing.adaptation.records import ErrorShares, Goal
-from fempricing.forms.problem import Problem
+from fempricing.forms.problem import Plain, Problem
 from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.march import Schedule, Trajectory, march
 from fempricing.solvers.projection import Moments, moments
 from fempricing.solvers.schemes.base import Accuracy, Scheme
 from fempricing.solvers.space import Space, transfer
-from fempricing.solvers.system import System
+from fempricing.solvers.system import NO_DEADLINE, Deadline, System
 from fempricing.support.arrays import Array, Indices
 from fempricing.support.functions import evaluate
 
@@ -47,7 +47,7 @@ class Discretisation:
     assembler: str
     linear_solver: str | None
 
-    def system(self, space: Space, deadline: float = np.inf) -> System:
+    def system(self, space: Space, deadline: Deadline = NO_DEADLINE) -> System:
         return System(
             self.problem,
             space,
@@ -89,7 +89,7 @@ class Estimate:
     """The error over the correction, as far as refinement has shown it."""
 
 
-def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: float) -> Estimate:
+def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: Deadline) -> Estimate:
     """Solve and estimate. `known` is the smallest tolerance on u, if that is known yet."""
     problem, mesh, degree = plan.problem, plan.mesh, plan.degree
     hosts, reference = locate(mesh, goal.points)
@@ -106,7 +106,8 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: fl
     # Loads are capacity·u, so an error in them weighs more where that is small.
     capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
     accuracy *= min(capacity, 1.0)
-    start = moments(mesh, initial, degree + ENRICHMENT + 1, accuracy / 100)
+    search = callable(problem.initial) and not isinstance(problem.initial, Plain)
+    start = moments(mesh, initial, degree + ENRICHMENT + 1, accuracy / 100, search=search)
     source = _steady_source(plan, accuracy)
 
     def solve(mesh: Mesh, degree: int, cells: Indices | slice = slice(None)) -> Solved:
@@ -160,6 +161,10 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: fl
     )
     quadrature = 4 * growth * loads / capacity
     rounding = _ROUNDING * largest * np.sqrt(len(plan.schedule.legs))
+    # Points and kinks are placed to a few units in the last place, which counts where u is steep.
+    corners = mesh.nodes[:, hosts]
+    blur = np.spacing(np.abs(corners).max(axis=2)) / np.ptp(corners, axis=2)
+    rounding = rounding + 4 * np.ptp(local, axis=1) * blur.sum(axis=0)
     weights = goal.weights
     shares = ErrorShares(
         weights * space,
@@ -220,6 +225,7 @@ def _steady_source(plan: Discretisation, accuracy: float) -> Moments | None:
         lambda x, _: evaluate("source", problem.source, x, 0.0),
         plan.degree + ENRICHMENT + 1,
         accuracy / 200 / problem.horizon,
+        search=callable(problem.source),
     )
 
 

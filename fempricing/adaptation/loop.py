@@ -19,7 +19,7 @@ from fempricing.adaptation.start import (
 )
 from fempricing.forms.problem import Problem
 from fempricing.meshing.mesh import Mesh
-from fempricing.solvers.system import OutOfTimeError
+from fempricing.solvers.system import Deadline, OutOfTimeError
 from fempricing.support.arrays import Array
 
 _ALLOWED = {"space": 0.55, "time": 0.25, "truncation": 0.12}
@@ -27,6 +27,8 @@ _ALLOWED = {"space": 0.55, "time": 0.25, "truncation": 0.12}
 _AIM = 0.75
 """Each improvement aims at this fraction of what is allowed."""
 _MOST_ITERATIONS = 60
+_GRACE = 2.0
+"""Seconds for which the first solve is not hurried, however small the budget."""
 _PATIENCE = 8
 """Iterations without a better result after which the loop gives up."""
 
@@ -57,7 +59,8 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
     history: list[Iteration] = []
     best: tuple[Estimate, Iteration, int] | None = None
     result: Estimate | None = None
-    accuracy, deadline, obstacle = None, math.inf, ""
+    accuracy, obstacle = None, ""
+    deadline = Deadline(started + max(options.max_seconds, _GRACE), binding=False)
     try:
         while True:
             latest = estimate(plan, goal, accuracy, deadline)
@@ -72,7 +75,7 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
                 break
             if len(history) >= min(_MOST_ITERATIONS, best[2] + _PATIENCE):
                 raise _Stuck("refinement no longer reduces the estimate")
-            if time.perf_counter() > (deadline := started + options.max_seconds):
+            if (deadline := Deadline(started + options.max_seconds)).passed:
                 raise OutOfTimeError
             # Below the rounding error, aim for what can be had.
             target = np.maximum(record.tolerance, 10 * record.shares.rounding + 1e-300)
@@ -152,6 +155,8 @@ def _improved(
     if plan is start:
         if np.any(result.shares.quadrature > 0.5 * target):
             reasons.append("the payoff or initial condition is too rough to integrate")
+        if result.shares.rounding.max() > max(1e-8 * np.abs(result.value).max(), target.min() / 20):
+            reasons.append("the solution is too steep, or too large elsewhere, for floating point")
         raise _Stuck(" and ".join(reasons) or "the tolerance is near the rounding error")
     return plan
 

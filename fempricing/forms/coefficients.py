@@ -20,7 +20,7 @@ from fempricing.support.functions import evaluate, require
 class CoefficientForm(skfem.BilinearForm):  # type: ignore[misc]
     """A scikit-fem form given by its coefficients C(x, t), which spares probing for them."""
 
-    def __init__(self, coefficients: SpaceTimeFunction, reads_time: bool) -> None:
+    def __init__(self, coefficients: SpaceTimeFunction, reads_time: bool = True) -> None:
         def integrand(u: Any, v: Any, w: Any) -> Array:
             if "coefficients" not in w:  # scikit-fem keeps one w for all pairs of basis functions
                 w["coefficients"] = coefficients(np.asarray(w.x), w.t)

@@ -79,7 +79,7 @@ def payoff_breaks(
             k,
             through,
             (lower, upper),
-            1200 // len(box) ** 2,
+            1200 // len(box),
         )
         every = np.sort(np.concatenate(lines))
         found.append((common(lines, upper - lower), every[:: len(every) // 40 + 1]))

@@ -1,7 +1,9 @@
 """What a problem's own functions reveal: the lines and the times at which they are not smooth."""
 
+import itertools
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,28 +11,36 @@ import numpy as np
 from fempricing.forms.coefficients import coefficients
 from fempricing.forms.problem import Problem
 from fempricing.meshing.box import SIDES, Box, GradedBox
-from fempricing.meshing.breaks import find_breaks
+from fempricing.meshing.breaks import find_breaks, resolving_cuts
 from fempricing.meshing.grading import Axis, Focus
 from fempricing.support.arrays import Array, PointFunction, SpaceTimeFunction
-from fempricing.support.functions import evaluate, over_times, reads_time
+from fempricing.support.functions import evaluate, over_times, reads_time, takes_many_times
 
 _MOST_VERTICES = 200
 
 
 def time_breaks(function: SpaceTimeFunction, x: Array, horizon: float) -> tuple[float, ...]:
-    """The times at which `function` jumps or kinks at any of the points (d, m).
+    """The times that cut `function`, at the points (d, m), into smooth and gentle pieces.
 
-    The scan's widest gap is about a day, or a thousandth of the horizon if that is less.
+    The scan's widest gap is a ten-thousandth of the horizon at one point. For many points, or a
+    function that takes one time a call, it is a thousandth, or about a day if that is less.
     """
     if not reads_time(lambda t: function(x[:, :, None], t)):
         return ()
     panels = int(np.clip(70 * horizon, 180, 2000))
-    times = find_breaks(lambda t: over_times(function, x, t), 0.0, horizon, panels)
+    if takes_many_times(function, x, horizon):
+        panels = max(panels, 1800 // x.shape[1])
+    times = find_breaks(partial(over_times, function, x), 0.0, horizon, panels)
     # A singular end, such as √t, needs steps that shrink towards it.
     graded = horizon * 0.2 ** np.arange(1, 9)
     early, late = times < 1e-9 * horizon, times > (1 - 1e-9) * horizon
     found = [*times[~early & ~late], *graded * early.any(), *(horizon - graded * late.any())]
-    return tuple(sorted(t for t in found if 0 < t < horizon))
+    found = sorted(t for t in found if 0 < t < horizon)
+    samples = horizon * (np.arange(2 * panels) + 0.4809) / (2 * panels)
+    ends = np.searchsorted(samples, found)
+    values = np.split(over_times(function, x, samples), ends, axis=-1)
+    cuts = map(resolving_cuts, np.split(samples, ends), values)
+    return tuple(sorted([*found, *itertools.chain(*cuts)]))
 
 
 def line_breaks(

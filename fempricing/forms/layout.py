@@ -98,7 +98,7 @@ class Layout:
         boxes[:3] = np.where(vanishing, survey.limits, boxes[:3])
         limits = survey.limits + np.where(shift == 0, 0, [-np.inf, np.inf])
         if self.fixed_box is not None:
-            boxes[:3] = limits = self.fixed_box
+            boxes[:3] = limits = self.fixed_box + shift
         return Boxes(*np.clip(boxes, limits[:, :1], limits[:, 1:]))
 
     @cached_property
@@ -122,7 +122,10 @@ class Layout:
     def deviation(self) -> Array:
         """Never zero, nor larger than the range, as it can seem where the variance explodes."""
         widest = np.ptp(self._at_rest.far, axis=1)
-        return np.clip(self.reach.deviation, 1e-9 * self.survey.units, widest)
+        # A variable with no noise of its own, such as an average, spreads through its drift.
+        driven = np.ptp(self.reach.boxes[-1, -1], axis=1) - np.ptp(self.survey.span, axis=1)
+        deviation = np.where(self.reach.deviation > 0, self.reach.deviation, driven / _WINDOW)
+        return np.clip(deviation, 1e-9 * self.survey.units, widest)
 
     @cached_property
     def curved_barriers(self) -> list[PointFunction]:
@@ -166,11 +169,10 @@ class Layout:
         logarithmic = np.array(survey.chart.logarithmic)
         free = logarithmic | np.isinf(survey.claim.sde.bounds).all(axis=1)
         free &= [all(side.kind in (OPEN, BARRIER) for side in pair) for pair in survey.sides]
-        free &= not self.has_barrier and self.fixed_box is None
+        free &= not self.has_barrier and (self.fixed_box is None or self.frame_name == "moving")
         if self.frame_name == "moving" and not free.any():
             raise ValueError(
-                "frame='moving' is not possible: barriers, bounds and a given domain "
-                "or mesh need a fixed frame"
+                "frame='moving' is not possible: barriers and bounds need a fixed frame"
             )
         if self.frame_name is None:
             # Along an axis on which the coefficients change, moving makes them depend on time.

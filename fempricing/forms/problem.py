@@ -29,6 +29,16 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Plain:
+    """A function that is known to have no narrow feature, so that none need be searched for."""
+
+    function: Callable[[Array], Array]
+
+    def __call__(self, x: Array) -> Array:
+        return self.function(x)
+
+
+@dataclass(frozen=True)
 class OpenSide:
     """Neumann data for an artificial side: u's normal derivative is that of a given profile g.
 

@@ -16,7 +16,7 @@ from fempricing.forms.dynamics import explosion, price_axes
 from fempricing.forms.frame import Frame
 from fempricing.forms.generator import Generator
 from fempricing.forms.layout import Layout
-from fempricing.forms.problem import Data, Event, OpenSide, Problem
+from fempricing.forms.problem import Data, Event, OpenSide, Plain, Problem
 from fempricing.forms.survey import ABSORBING, BARRIER, OPEN, VANISHING, Survey
 from fempricing.forms.truncation import Truncation
 from fempricing.meshing import Box
@@ -83,7 +83,7 @@ def translate(
     }
     problem = Problem(
         CoefficientForm(generator.coefficients, generator.varies),
-        initial,
+        initial if claim.kinks is None else Plain(initial),
         domain,
         maturity,
         dirichlet,
@@ -128,7 +128,7 @@ def _layout(
     if (
         len(candidates) == 1
         and can_align(candidates[0], prices, sde.assets)
-        and choices.domain is None
+        and (choices.domain is None or name == "aligned")
     ):
         # A volatility's own kinks, and a price's zero, are flat in logarithms only.
         awkward = not sde.smooth and (
@@ -143,13 +143,13 @@ def _layout(
     if name == "aligned":
         raise ValueError(
             "coordinates='aligned' needs a payoff or barrier on a basket or product of "
-            "prices with smooth volatilities, and no given domain"
+            "prices with smooth volatilities"
         )
     return plain
 
 
 def _fixed_box(survey: Survey, domain: Box) -> Array:
-    """The user's box in the chart, cut back to the barriers."""
+    """The least box in the chart that holds the user's, cut back to the barriers."""
     sde = survey.claim.sde
     if len(domain.lower) != sde.dimension:
         raise ValueError(
@@ -165,10 +165,13 @@ def _fixed_box(survey: Survey, domain: Box) -> Array:
         raise ValueError(
             f"the state {survey.states[:, np.argmax(outside)].tolist()} is outside the domain"
         )
-    box = survey.chart.forward(corners)
+    with np.errstate(all="ignore"):
+        images = survey.chart.forward(lattice(corners, 2))
+    box = np.stack([images.min(axis=1), images.max(axis=1)], axis=1)
     if not np.isfinite(box).all():
         raise ValueError(
-            f"coordinates='log' needs a domain of positive prices, got {list(domain.lower)}"
+            f"coordinates={survey.chart.name!r} needs a domain of positive prices, "
+            f"got {list(domain.lower)}"
         )
     return np.clip(box, survey.limits[:, :1], survey.limits[:, 1:])
 

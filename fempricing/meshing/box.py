@@ -62,6 +62,8 @@ class GradedBox(Domain):
 
     def mesh(self, size: float, kind: str | None = None, cells: tuple[int, ...] = ()) -> Mesh:
         curved = self.hole.curves if self.hole else ()
+        if curved and len(self.axes) > 2:
+            raise ValueError("in three dimensions, this barrier needs a curved mesh: not supported")
         if kind == "gmsh" or (curved and kind is None):
             if cells:
                 raise ValueError(f"cells={cells} does not apply to a gmsh mesh")
@@ -119,6 +121,12 @@ class GradedBox(Domain):
             raise ValueError(f"the mesh has {mesh.dimension} dimensions, not {len(self.axes)}")
         if mesh.boundaries.keys() & {name for axis in self.axes for name in axis.names}:
             return mesh
+        for x, axis in zip(mesh.points, self.axes, strict=True):
+            slack = 1e-9 * (axis.upper - axis.lower)
+            gaps = (axis.lower - x.min(), x.max() - axis.upper)
+            for name, end, gap in zip(axis.names, (axis.lower, axis.upper), gaps, strict=True):
+                if gap > slack:
+                    raise ValueError(f"the mesh must end at the {name} side, {end:g}, but goes on")
         names = {
             name: mask & mesh.exterior
             for name, mask in self._core_sides(mesh.face_centres()).items()

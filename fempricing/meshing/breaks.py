@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fempricing.meshing.polynomials import legendre_tail, lobatto
+from fempricing.meshing.polynomials import legendre_tail, legendre_values, lobatto
 from fempricing.support.arrays import Array
 
 _POINTS = 9
@@ -13,6 +13,7 @@ _RESOLVED = 1e-11
 _NARROWEST = 1e-13
 _MOST_PANELS = 20_000
 _MOST_BREAKS = 5000
+_FIT_DEGREE, _FIT = 8, 0.05
 
 
 def find_breaks(
@@ -52,3 +53,27 @@ def find_breaks(
         found.append(centres[np.flatnonzero(free)[np.argmin(width[free])]])
         free &= np.abs(centres - found[-1]) > 4 * width + 1e-7 * length
     return np.sort(found)
+
+
+def resolving_cuts(x: Array, values: Array) -> list[float]:
+    """Where to cut samples (..., n) of a smooth function so that no piece hides a narrow bump.
+
+    On each piece, a polynomial of low degree renders the function to a few per cent of its range.
+    """
+    if len(x) < 4 * _FIT_DEGREE:
+        return []
+    values = values.reshape(-1, len(x))
+    allowed = _FIT * np.ptp(values, axis=1) + 1e-7 * np.abs(values).max(axis=1)
+    cuts, pieces = [], [(0, len(x))]
+    while pieces:
+        start, stop = pieces.pop()
+        if stop - start < 2 * _FIT_DEGREE:
+            continue
+        basis = legendre_values((x[start:stop] - x[start]) / np.ptp(x[start:stop]), _FIT_DEGREE + 1)
+        part = values[:, start:stop]
+        misfit = part - np.linalg.solve(basis.T @ basis, basis.T @ part.T).T @ basis.T
+        if np.any(np.abs(misfit).max(axis=1) > allowed):
+            middle = (start + stop) // 2
+            cuts.append(float(x[middle]))
+            pieces += [(start, middle), (middle, stop)]
+    return cuts

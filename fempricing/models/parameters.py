@@ -20,7 +20,7 @@ def term_structure(name: str, parameter: TermStructure, t: Any) -> Any:
     if not callable(parameter):
         return parameter
     try:
-        value = np.asarray(parameter(t), dtype=float)
+        value = np.asarray(_each(parameter, t), dtype=float)
     except TypeError as error:
         raise TypeError(f"{name} must be a number or a function of t alone: {error}") from error
     if value.shape not in ((), np.shape(t)):
@@ -28,6 +28,17 @@ def term_structure(name: str, parameter: TermStructure, t: Any) -> Any:
     if not np.isfinite(value).all():
         raise ValueError(f"{name} is {value} at t = {t}; it must be finite")
     return value
+
+
+def _each(parameter: Callable[[Any], Any], t: Any) -> Any:
+    """f(t), also for an array of times when f takes only one."""
+    if not isinstance(t, np.ndarray):
+        return parameter(t)
+    try:
+        return parameter(t)
+    except (TypeError, ValueError):
+        times, positions = np.unique(t, return_inverse=True)
+        return np.array([parameter(time) for time in times.tolist()])[positions].reshape(t.shape)
 
 
 def local_volatility(name: str, vol: Volatility, spot: Array, t: Any) -> Any:

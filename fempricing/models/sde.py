@@ -9,6 +9,8 @@ import numpy as np
 from fempricing.support import checks
 from fempricing.support.arrays import Array, SpaceTimeFunction
 
+_LARGEST = 1e60
+
 
 @dataclass(frozen=True)
 class SDE:
@@ -45,6 +47,10 @@ class SDE:
                     f"{name}[{outside[0]}] has {variable} = {values[outside[0]]:g}, "
                     f"outside the model's range [{lower:g}, {upper:g}]"
                 )
+        if (size := np.abs(x).max()) > _LARGEST:
+            raise ValueError(
+                f"{name} has an entry of {size:g}, whose variance overflows; rescale it"
+            )
         return x
 
 

@@ -15,6 +15,7 @@ from fempricing.plotting.scene import Scene
 from fempricing.support.arrays import Array, grid, lattice
 
 _SIZE = (10.5, 4.3)
+_MOST_LABELS = 6
 
 
 def plot_solution(
@@ -75,7 +76,7 @@ def _draw_curve(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
 
 def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
     """Filled contours over the first two variables; in 3D, on the slice through the first state."""
-    x, y = (np.linspace(lower, upper, 200) for lower, upper in scene.window[:2])
+    x, y = (np.linspace(lower, upper, 320) for lower, upper in scene.window[:2])
     values = _sample(scene, grid(x, y, *at[2:, :1])).reshape(len(x), len(y))
     if values.min() > -1e-3 * values.max():  # noise around zero would get a band of its own
         values = np.ma.maximum(values, 0)
@@ -92,6 +93,13 @@ def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
         )
     shown = np.all(at[2:] == at[2:, :1], axis=0)
     ax.plot(*at[:2, shown], "o", color="C3", markeredgecolor="white", markersize=6, clip_on=False)
+    if shown.sum() <= _MOST_LABELS:
+        for k, (point, number) in enumerate(zip(at[:2].T[shown], value[shown], strict=True)):
+            offset, box = (0, 9 + 15 * (k % 2)), {"color": "white", "alpha": 0.8, "pad": 1.5}
+            ax.annotate(
+                f"{number:.5g}", point, offset, textcoords="offset points", ha="center", bbox=box
+            )
+    ax.locator_params(nbins=6)
     ax.set(
         xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=scene.variables[0], ylabel=scene.variables[1]
     )

@@ -146,10 +146,10 @@ def _geometry(
     if domain is not None and not isinstance(domain, Box):
         raise TypeError(f"domain must be a Box in the model's variables, got {domain!r}")
     if isinstance(mesh, skfem.Mesh):
-        if domain is not None or coordinates not in (None, "identity"):
+        if domain is not None or coordinates not in (None, "identity") or frame == "moving":
             raise ValueError(
                 "a mesh of the user's own is in the model's variables and is the "
-                "domain, so `domain` and `coordinates` do not apply"
+                "domain, so `domain`, `coordinates` and `frame` do not apply"
             )
         mesh, coordinates = as_domain(mesh).outline, "identity"
         domain = Box(mesh.points.min(axis=1), mesh.points.max(axis=1))

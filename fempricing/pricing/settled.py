@@ -1,6 +1,5 @@
 """Values where no equation is left to solve: knocked out, no time, or no randomness."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from fempricing.forms.claim import Claim
-from fempricing.forms.inspection import time_breaks
 from fempricing.pricing.fields import Derivatives, Field, zero_derivatives
+from fempricing.pricing.path import Path
 from fempricing.support.arrays import Array, Mask
 
 
@@ -54,7 +53,7 @@ class Certain(Field):
     def derivatives(self, x: Array) -> Derivatives:
         """By differences, one-sided at a lower bound; theta from the equation with no diffusion."""
         sde = self.claim.sde
-        h = 1e-4 * np.where(x == 0, 1e-2, np.abs(x))
+        h = 1e-4 * np.where(x == 0, np.abs(self.values(x)) + 1e-2, np.abs(x))
         centre = np.maximum(x, np.array(sde.bounds)[:, :1] + 2 * h)
         steps = np.eye(len(x))[:, :, None] * h
 
@@ -85,52 +84,10 @@ def has_no_noise(claim: Claim, x: Array) -> Mask:
 
 
 def _follow(claim: Claim, state: Array, rtol: float) -> float:
-    """Integrate the state and its discount from date to date, watching the barrier."""
-    from scipy.integrate import solve_ivp
-
-    sde, barrier = claim.sde, claim.barrier
-
-    def motion(x: Array, t: float) -> Array:
-        return np.concatenate([sde.drift(x, t), sde.discount(x, t)[None]])
-
-    def gap(_: float, path: Array) -> float:
-        assert barrier is not None
-        assert barrier.on is not None
-        level = barrier.on(path[: sde.assets])
-        return float(
-            min(
-                level - (-np.inf if barrier.lower is None else barrier.lower),
-                (np.inf if barrier.upper is None else barrier.upper) - level,
-            )
-        )
-
-    gap.terminal = True  # type: ignore[attr-defined]
-    breaks = time_breaks(motion, state[:, None], claim.maturity)
-    path = np.append(state, 0.0)
-    for start, end in itertools.pairwise(
-        np.unique([0, *breaks, *claim.inner_dates, claim.maturity])
-    ):
-
-        def slope(t: float, path: Array, start: float = start, end: float = end) -> Array:
-            inset = min(1e-11 * end, (end - start) / 2)
-            return motion(path[:-1, None], min(max(t, start + inset), end - inset))[:, 0]
-
-        result = solve_ivp(
-            slope,
-            (start, end),
-            path,
-            "DOP853",
-            rtol=rtol,
-            atol=rtol * 1e-3 * (np.abs(path) + 1e-3),
-            max_step=claim.maturity / (40 if claim.continuous else 4),
-            events=gap if claim.continuous else None,
-        )
-        if not result.success:
-            raise ValueError(f"the path from {state.tolist()} cannot be followed: {result.message}")
-        path = result.y[:, -1]
-        if result.status == 1 or claim.is_hit(path[:-1, None], end)[0]:
-            return claim.rebate * float(np.exp(-path[-1]))
-    lower, upper = np.array(sde.bounds).T
-    return float(
-        np.exp(-path[-1]) * claim.at_maturity(np.clip(path[:-1], lower, upper)[:, None])[0]
-    )
+    path = Path(claim.sde, state, claim.maturity, claim.inner_dates, rtol)
+    hits = [t for t in claim.inner_dates if claim.is_beyond(path.state(t))[0]]
+    if claim.continuous:
+        hits = path.first(claim.is_beyond)
+    if hits:
+        return claim.rebate * float(path.discount(hits[0])[0])
+    return float((path.discount(claim.maturity) * claim.at_maturity(path.state(claim.maturity)))[0])

@@ -8,7 +8,7 @@ every degree below their count.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ _PIECES = 4
 _NOISE = 2e-14
 _LINES = 2048
 _MOST_POINTS = 3e7
+_SEARCHED = {1: 4e4, 2: 6e5, 3: 1e6}
+"""Points in the search for narrow features, by dimension."""
 
 
 @dataclass(frozen=True)
@@ -60,17 +62,34 @@ def _each_axis(values: Array, matrix: Array) -> Array:
 
 
 @cache
-def _samples(count: int) -> tuple[Array, Array, Array]:
+def _samples(count: int) -> tuple[Array, Array]:
     x, w = lobatto(count + 5)
-    return np.clip(x, _INSET, 1 - _INSET), w, legendre_values(x, count) * w[:, None]
+    return np.clip(x, _INSET, 1 - _INSET), w
+
+
+@lru_cache(maxsize=32)
+def _composite(count: int, panels: int) -> tuple[Array, Array]:
+    """The samples on each panel, and the matrix that takes values there to moments."""
+    x, w = _samples(count)
+    x = ((np.arange(panels)[:, None] + x) / panels).ravel()
+    return x, legendre_values(x, count) * np.tile(w / panels, panels)[:, None]
 
 
 def moments(
-    mesh: Mesh, f: Integrand, count: int, tolerance: float, field: tuple[Space, Array] | None = None
+    mesh: Mesh,
+    f: Integrand,
+    count: int,
+    tolerance: float,
+    field: tuple[Space, Array] | None = None,
+    search: bool = False,
 ) -> Moments:
-    """The first `count` moments an axis of f on every cell, with its mean right to `tolerance`."""
-    d, cells = mesh.dimension, len(mesh.cells)
-    x, _, transform = _samples(count)
+    """The first `count` moments an axis of f on every cell, with its mean right to `tolerance`.
+
+    With `search`, f is first sampled densely, for narrow features that a cell's rule steps over.
+    """
+    d, cells, n = mesh.dimension, len(mesh.cells), len(_samples(count)[0])
+    panels = max(int((_SEARCHED[d] * search / cells) ** (1 / d) / n), 1)
+    x, transform = _composite(count, panels)
     reference, stretch = mesh.cell.from_cube(grid(*[x] * d))
     determinant = np.abs(invert(mesh.jacobian(reference))[1])
     volume = determinant.mean(axis=1)
@@ -80,10 +99,10 @@ def moments(
     values = values.reshape(cells, *[len(x)] * d)
     result = _each_axis(values, transform)
     errors: Any = sum(
-        np.abs(np.moveaxis(values, k + 1, -1) @ legendre_tail(len(x)))
-        .sum(axis=-1)
+        np.abs(np.moveaxis(values, k + 1, -1).reshape(-1, n) @ legendre_tail(n))
         .reshape(cells, -1)
         .max(axis=1)
+        * 2
         for k in range(d)
     )
 
@@ -96,7 +115,7 @@ def moments(
 
     rough = np.flatnonzero(errors > tolerance + d * _NOISE * size)
     if len(rough):
-        integrator = _Iterated(scaled, d, count, _MOST_POINTS)
+        integrator = _Iterated(scaled, d, count, panels, _MOST_POINTS)
         result[rough], errors[rough] = integrator.along(rough, np.empty((0, len(rough))), tolerance)
     return Moments(result * volume[:, None], count, float(np.max(errors)))
 
@@ -108,6 +127,7 @@ class _Iterated:
     f: Callable[[Indices, Array], Array]
     dimension: int
     count: int
+    panels: int
     points_left: float
 
     def along(self, cells: Indices, fixed: Array, tolerance: float) -> tuple[Array, Array]:
@@ -121,10 +141,11 @@ class _Iterated:
                 for i in range(0, len(cells), _LINES)
             ]
             return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
-        x, w, _ = _samples(self.count)
+        x, w = _samples(self.count)
         total = np.zeros((len(cells), self.count ** (self.dimension - len(fixed))))
         error = np.zeros(len(cells))
-        lines, starts, width = np.arange(len(cells)), np.zeros(len(cells)), 1.0
+        width, lines = 1 / self.panels, np.repeat(np.arange(len(cells)), self.panels)
+        starts = np.tile(width * np.arange(self.panels), len(cells))
         while len(lines):
             s = starts[:, None] + width * x
             owners = np.repeat(lines, len(x))

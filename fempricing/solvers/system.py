@@ -4,6 +4,7 @@ import copy
 import math
 import time
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
@@ -27,6 +28,21 @@ _KEPT = 4
 
 class OutOfTimeError(Exception):
     """The deadline passed in the middle of a march."""
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """When a march must stop; or, if it is not `binding`, finish as roughly as it can."""
+
+    time: float = math.inf
+    binding: bool = True
+
+    @property
+    def passed(self) -> bool:
+        return time.perf_counter() > self.time
+
+
+NO_DEADLINE = Deadline()
 
 
 def boundary_data(problem: Problem, mesh: Mesh, kind: str) -> list[tuple[str, Any, Mask]]:
@@ -78,7 +94,7 @@ class System:
         *,
         assembler: str = "batched",
         linear_solver: str | None = None,
-        deadline: float = math.inf,
+        deadline: Deadline = NO_DEADLINE,
     ) -> None:
         self.problem, self.space, self.deadline = problem, space, deadline
         self.operator_varies, self.data_varies = varies
@@ -125,7 +141,9 @@ class System:
         return self._recall("matrices", t, lambda: self._matrices(t))
 
     def _matrices(self, t: float) -> Array:
-        local = self.assembler.matrices(self.problem.form, t) if self._steady is None else self._steady
+        local = (
+            self.assembler.matrices(self.problem.form, t) if self._steady is None else self._steady
+        )
         if not self.operator_varies:
             self._steady = local
             local = local.copy() if self._open else local
@@ -143,7 +161,7 @@ class System:
 
     def solver(self, shift: complex, t: float) -> Callable[[Array], Array]:
         """Solves (shift·M + A(t)) u = b with u = 0 at the fixed nodes."""
-        if time.perf_counter() > self.deadline:
+        if self.deadline.binding and self.deadline.passed:
             raise OutOfTimeError
         solve = self._recall(
             "factors",

@@ -82,7 +82,8 @@ def states(name: str, value: Any, variables: tuple[str, ...]) -> Array:
         array = np.array(value)
     except ValueError:
         raise ValueError(f"{name} mixes states of different lengths; {expected}") from None
-    if array.dtype.kind not in "iuf":
+    flags = array.size < 1000 and bool in map(type, np.array(value, dtype=object).flat)
+    if flags or array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold numbers, got {value!r}")
     if array.size == 0:
         raise ValueError(f"{name} must hold at least one state")

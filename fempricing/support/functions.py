@@ -27,6 +27,7 @@ def evaluate(
         except (TypeError, ValueError, IndexError) as error:
             raise ValueError(
                 f"{name} failed on an array of points, shape {x.shape}: {error}. "
+                f"It gets {'two arguments' if time else 'one argument'}. "
                 "It must work on whole arrays (np.maximum and np.where, not max and if)."
             ) from error
     try:
@@ -107,7 +108,19 @@ def over_times(function: Callable[[Array, Any], Array], x: Array, times: Array) 
     Users' functions need only take one time; those that take many are called once.
     """
     try:
-        points = np.repeat(x[:, :, None], len(times), axis=2)
-        return function(points, np.broadcast_to(times, points.shape[1:]))
+        return _at_once(function, x, times)
     except Exception:
         return np.concatenate([function(x[:, :, None], float(t)) for t in times], axis=-1)
+
+
+def takes_many_times(function: Callable[[Array, Any], Array], x: Array, horizon: float) -> bool:
+    try:
+        _at_once(function, x, horizon * np.array([0.013, 0.4809, 0.987]))
+    except Exception:
+        return False
+    return True
+
+
+def _at_once(function: Callable[[Array, Any], Array], x: Array, times: Array) -> Array:
+    points = np.repeat(x[:, :, None], len(times), axis=2)
+    return function(points, np.broadcast_to(times, points.shape[1:]))

@@ -108,3 +108,23 @@ def test_an_earlier_mesh_gives_the_same_price(case):
     again = fp.price(*case, 1e-2, mesh=first.mesh, degree=first.settings.degree)
     assert again.dofs == first.dofs
     assert np.all(np.abs(again.value - first.value) <= again.shares.time + first.shares.time + 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::fempricing.ConvergenceWarning")
+@pytest.mark.parametrize("assets", [1, 2])
+def test_all_settings_can_be_passed_back(assets):
+    model = fp.MultiAsset([0.3, 0.2][:assets], 0.5, 0.03)
+    option, at = fp.Option(fp.Put(100, fp.Basket([1 / assets] * assets)), 1), [[100] * assets]
+    first = fp.price(model, option, at)
+    again = fp.price(model, option, at, **vars(first.settings))
+    assert abs(again.value - first.value) <= again.error + first.error
+    assert (again.settings.frame, again.settings.coordinates) == (
+        first.settings.frame,
+        first.settings.coordinates,
+    )
+
+
+def test_a_mesh_that_crosses_a_barrier_is_refused():
+    option = fp.Option(fp.Call(100), 1, barrier=fp.KnockOut(90))
+    with pytest.raises(ValueError, match="must end at the barrier side, 90"):
+        fp.price(fp.BlackScholes(0.2), option, 100, mesh=skfem.MeshLine(np.linspace(10, 400, 79)))

@@ -27,8 +27,8 @@ def test_superlu_stands_in_and_the_result_says_so():
 
 
 def test_a_large_system_falls_back_too():
+    wide = np.arange(10**5 - 3000)[:, None] + [0, 3000]
     with pytest.warns(fp.FallbackWarning, match="Using SuperLU"):
-        wide = np.arange(10**5 - 3000)[:, None] + [0, 3000]
         assert backends.choose_backend(None, wide, 10**5, 3).name == "superlu"
 
 

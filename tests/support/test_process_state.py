@@ -4,7 +4,7 @@ import pytest
 from threadpoolctl import ThreadpoolController
 
 import fempricing as fp
-from fempricing.support.threads import serial_blas
+from fempricing.support.runtime import small_arrays
 
 PUT = (fp.BlackScholes(0.2), fp.Option(fp.Put(100), 1.0), 100)
 
@@ -18,7 +18,7 @@ def threads():
 
 
 def test_overlapping_solves_restore_the_threads_when_the_last_ends(threads):
-    before, first, second = threads(), serial_blas(), serial_blas()
+    before, first, second = threads(), small_arrays(), small_arrays()
     first.__enter__()
     second.__enter__()
     first.__exit__(None, None, None)

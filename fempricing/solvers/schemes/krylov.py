@@ -35,13 +35,15 @@ class Krylov(Scheme):
         done, piece, error = 0.0, 1.0, 0.0
         pieces: list[Callable[[], Array]] = []
         while done < 1:
+            asked = accuracy if piece == 1 else accuracy.part(piece)
+            if hurried := done > 0 and system.deadline.passed:
+                piece = 1 - done
             arnoldi = _Arnoldi(system, load, piece * leg.length)
-            if (
-                not arnoldi.converge(accuracy if piece == 1 else accuracy.part(piece))
-                and piece > 1 / _MOST_PIECES
-            ):
-                piece /= 4
-                continue
+            if not arnoldi.converge(asked):
+                if piece > 1 / _MOST_PIECES and not hurried:
+                    piece /= 4
+                    continue
+                arnoldi.error = min(100 * arnoldi.error, 2 * arnoldi.magnitude)
             inside = (fractions - done)[(fractions > done) & (fractions <= done + piece)] / piece
             pieces.append(arnoldi.sampler(inside))
             done, error = done + piece, error + arnoldi.error
@@ -80,7 +82,9 @@ class _Arnoldi:
         self._basis[0, :-1], self._basis[0, -1] = first, unit
         self._norm = self._normalise(0)
         self._size, self._exhausted = 0, self._norm == 0
-        self._magnitude = np.abs(first).max()
+        self.magnitude = np.abs(first).max()
+        if not math.isfinite(self.magnitude + self._norm):
+            raise OverflowError("the solution or its coefficients overflow on this domain")
         self.state, self.error = self._lifting, 0.0
 
     def _normalise(self, j: int) -> float:
@@ -112,8 +116,8 @@ class _Arnoldi:
         """Grow the basis until the state changes by less than the tolerance."""
         if self._exhausted:
             return True
-        tolerance = max(accuracy.tolerance, _NOISE * self._magnitude)
-        size = int(np.clip(1.8 * math.log10(self._magnitude / tolerance + 1), 6, 24))
+        tolerance = max(accuracy.tolerance, _NOISE * self.magnitude)
+        size = int(np.clip(1.8 * math.log10(self.magnitude / tolerance + 1), 6, 24))
         previous, self.error = None, math.inf
         with np.errstate(all="ignore"):  # a stray Ritz value can overflow one iterate
             while size <= _LARGEST_BASIS:

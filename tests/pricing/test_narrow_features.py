@@ -1,0 +1,59 @@
+"""Users' functions with features that a plain quadrature or a few time steps would step over."""
+
+import numpy as np
+import pytest
+
+import fempricing as fp
+from fempricing import reference
+
+PLAIN = fp.BlackScholes(0.2, 0.03)
+CALL = fp.Option(fp.Call(100), 1.0)
+
+
+def chance_between(model, lower, upper, at=100, on=None):
+    below, above = (
+        reference.price(model, fp.Option(fp.DigitalCall(strike, on), 1.0), at)
+        for strike in (lower, upper)
+    )
+    return below - above
+
+
+def test_a_smooth_burst_of_dividends(check_price):
+    def burst(t):
+        return 0.05 * np.exp(-0.5 * ((t - 0.4) / 0.002) ** 2) / (0.002 * np.sqrt(2 * np.pi))
+
+    spread_out = reference.price(fp.BlackScholes(0.2, 0.03, 0.05), CALL, 100)
+    check_price(fp.BlackScholes(0.2, 0.03, burst), CALL, 100, 1e-4, spread_out)
+
+
+def test_one_volatile_hour(check_price):
+    hour = 1 / 365 / 24
+    model = fp.BlackScholes(lambda t: 2.0 if 0.4 < t < 0.4 + hour else 0.2, 0.03)
+    averaged = fp.BlackScholes(np.sqrt(0.04 + 3.96 * hour), 0.03)
+    check_price(model, CALL, 100, 1e-4, reference.price(averaged, CALL, 100))
+
+
+@pytest.mark.parametrize("lower", [99.2, 103.3, 131.0])
+def test_a_narrow_band(check_price, lower):
+    band = fp.Option(lambda x: 1.0 * (x[0] > lower) * (x[0] < lower + 0.03), 1.0)
+    check_price(PLAIN, band, 100, 1e-5, chance_between(PLAIN, lower, lower + 0.03))
+
+
+def test_a_curved_strip_on_two_assets(check_price):
+    model, at = fp.MultiAsset([0.3, 0.2], 0.5, 0.03), (100, 100)
+    strip = fp.Option(lambda x: 1.0 * (np.abs(x.mean(axis=0) - 103) < 0.5), 1.0)
+    expected = chance_between(model, 102.5, 103.5, at, fp.Basket([0.5, 0.5]))
+    check_price(model, strip, at, 1e-3, expected)
+
+
+def test_a_small_box_on_two_assets(check_price):
+    box = fp.Option(lambda x: 1.0 * (np.abs(x[0] - 122) < 1) * (np.abs(x[1] - 94) < 1), 1.0)
+    first, second = fp.BlackScholes(0.3), fp.BlackScholes(0.2)
+    expected = chance_between(first, 121, 123) * chance_between(second, 93, 95)
+    check_price(fp.MultiAsset([0.3, 0.2], 0), box, (100, 100), 1e-3, expected)
+
+
+def test_a_jump_too_sharp_for_floating_point_is_not_called_converged():
+    with pytest.warns(fp.ConvergenceWarning, match="rounding"):
+        solution = fp.price(fp.BlackScholes(1e-10), fp.Option(fp.DigitalCall(100), 1), 100, 1e-7)
+    assert abs(solution.value - 0.5) <= solution.error
