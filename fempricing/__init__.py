@@ -2,23 +2,39 @@
 
 from fempricing.adaptation import ErrorShares, Iteration
 from fempricing.contracts import (
+    American,
     Basket,
+    Bermudan,
     BestOf,
     Call,
     Cash,
+    ConvertibleBond,
+    Coupon,
+    CreditSpread,
     DigitalCall,
     DigitalPut,
     European,
+    Hazard,
     KnockIn,
     KnockOut,
     Option,
     Product,
     Put,
+    Redemption,
     WorstOf,
 )
 from fempricing.forms import Event, Problem
 from fempricing.meshing import Box
-from fempricing.models import CEV, BlackScholes, Diffusion, Heston, LocalVol, MultiAsset, VolSurface
+from fempricing.models import (
+    CEV,
+    BlackScholes,
+    Diffusion,
+    Dividend,
+    Heston,
+    LocalVol,
+    MultiAsset,
+    VolSurface,
+)
 from fempricing.pricing import Settings, Solution, price, solve
 from fempricing.support.warnings import ConvergenceWarning, FallbackWarning
 
@@ -26,20 +42,27 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CEV",
+    "American",
     "Basket",
+    "Bermudan",
     "BestOf",
     "BlackScholes",
     "Box",
     "Call",
     "Cash",
     "ConvergenceWarning",
+    "ConvertibleBond",
+    "Coupon",
+    "CreditSpread",
     "Diffusion",
     "DigitalCall",
     "DigitalPut",
+    "Dividend",
     "ErrorShares",
     "European",
     "Event",
     "FallbackWarning",
+    "Hazard",
     "Heston",
     "Iteration",
     "KnockIn",
@@ -50,6 +73,7 @@ __all__ = [
     "Problem",
     "Product",
     "Put",
+    "Redemption",
     "Settings",
     "Solution",
     "VolSurface",

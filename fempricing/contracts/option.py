@@ -1,19 +1,20 @@
 """A contract: a payoff, a maturity, exercise rights and a barrier."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from fempricing.contracts.barriers import KnockIn, KnockOut
+from fempricing.contracts.exercise import American, Bermudan, European
 from fempricing.support import checks
 
 DATE_ROUNDING = 1e-12
 """Dates this close, relative to the maturity, are one date: 3 × 0.1 is not beyond 0.3."""
 
 
-@dataclass(frozen=True)
-class European:
-    """Exercise at maturity only."""
+def require_by_maturity(name: str, dates: Sequence[float] | None, maturity: float) -> None:
+    if dates and max(dates) > maturity * (1 + DATE_ROUNDING):
+        raise ValueError(f"the {name} date {max(dates)} is after the maturity {maturity}")
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Option:
 
     payoff: Callable[[Any], Any]
     maturity: float
-    exercise: European = field(default_factory=European)
+    exercise: European | American | Bermudan = field(default_factory=European)
     barrier: KnockOut | KnockIn | None = None
 
     def __post_init__(self) -> None:
@@ -30,12 +31,14 @@ class Option:
             raise TypeError(f"payoff must be an instance, such as Call(100), got {self.payoff!r}")
         checks.function("payoff", self.payoff, "of the state, such as Call(100)")
         checks.store(self, maturity=checks.number("maturity", self.maturity, at_least=0))
-        if not isinstance(self.exercise, European):
-            raise TypeError(f"exercise must be European(), got {self.exercise!r}")
+        if not isinstance(self.exercise, European | American | Bermudan):
+            raise TypeError(
+                f"exercise must be European(), American() or Bermudan(dates), got {self.exercise!r}"
+            )
+        if isinstance(self.exercise, Bermudan):
+            require_by_maturity("exercise", self.exercise.dates, self.maturity)
         if self.barrier is None:
             return
         if not isinstance(self.barrier, KnockOut | KnockIn):
             raise TypeError(f"barrier must be a KnockOut or a KnockIn, got {self.barrier!r}")
-        dates = self.barrier.dates
-        if dates and dates[-1] > self.maturity * (1 + DATE_ROUNDING):
-            raise ValueError(f"the barrier date {dates[-1]} is after the maturity {self.maturity}")
+        require_by_maturity("barrier", self.barrier.dates, self.maturity)

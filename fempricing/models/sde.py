@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fempricing.models.dividends import Dividend
 from fempricing.support import checks
 from fempricing.support.arrays import Array, SpaceTimeFunction
 
@@ -33,6 +34,8 @@ class SDE:
     """Which variables are positive and stay at zero once there; None leaves it to a probe."""
     smooth: bool = False
     """Whether the coefficients are known to have no kink or jump in the state."""
+    dividends: tuple[Dividend, ...] = ()
+    """Drops in the first variable, in the order of their times."""
 
     @property
     def dimension(self) -> int:

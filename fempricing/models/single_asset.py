@@ -2,11 +2,13 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from fempricing.models.dividends import Dividend
 from fempricing.models.parameters import TermStructure, Volatility, local_volatility, term_structure
 from fempricing.models.sde import SDE, Model
 from fempricing.support import checks
@@ -14,14 +16,17 @@ from fempricing.support.arrays import Array
 
 
 class SingleAsset(Model):
-    """An asset with a rate and a dividend yield. Subclasses give its noise and further factors."""
+    """An asset with a rate and dividends. Subclasses give its noise and further factors."""
 
     rate: TermStructure
     dividend_yield: TermStructure
+    dividends: Sequence[Dividend]
 
     def __post_init__(self) -> None:
         for name in ("rate", "dividend_yield"):
             checks.store(self, **{name: checks.number_or_function(name, getattr(self, name))})
+        dividends = checks.instances("dividends", self.dividends, Dividend)
+        checks.store(self, dividends=tuple(sorted(dividends, key=lambda dividend: dividend.time)))
 
     def sde(self) -> SDE:
         return SDE(
@@ -32,6 +37,7 @@ class SingleAsset(Model):
             self._discount,
             prices=(True,),
             smooth=True,
+            dividends=tuple(self.dividends),
         )
 
     def _drift(self, x: Array, t: Any) -> Array:
@@ -52,6 +58,7 @@ class BlackScholes(SingleAsset):
     vol: TermStructure
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
+    dividends: Sequence[Dividend] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,6 +78,7 @@ class LocalVol(SingleAsset):
     vol: Volatility
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
+    dividends: Sequence[Dividend] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,6 +99,7 @@ class CEV(SingleAsset):
     beta: float
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
+    dividends: Sequence[Dividend] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -115,6 +124,7 @@ class Heston(SingleAsset):
     rho: float
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
+    dividends: Sequence[Dividend] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -68,6 +68,17 @@ def sequence(name: str, value: Any) -> tuple[Any, ...]:
     return items
 
 
+def instances(name: str, value: Any, kind: type) -> tuple[Any, ...]:
+    """A list, perhaps empty, of objects of one type."""
+    if isinstance(value, str) or not np.iterable(value):
+        raise TypeError(f"{name} must be a list of {kind.__name__}, got {value!r}")
+    items = tuple(value)
+    for i, item in enumerate(items):
+        if not isinstance(item, kind):
+            raise TypeError(f"{name}[{i}] must be a {kind.__name__}, got {item!r}")
+    return items
+
+
 def vector(name: str, value: Any, *, at_least: float = -math.inf) -> tuple[float, ...]:
     """A list of finite numbers."""
     items = sequence(name, value)

@@ -1,0 +1,27 @@
+"""When the holder may take the payoff. At maturity it is always paid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fempricing.support import checks
+
+
+@dataclass(frozen=True)
+class European:
+    """At maturity only."""
+
+
+@dataclass(frozen=True)
+class American:
+    """At any time from today to maturity."""
+
+
+@dataclass(frozen=True)
+class Bermudan:
+    """On `dates`, in years from today, and at maturity. Today counts only if it is listed."""
+
+    dates: Sequence[float]
+
+    def __post_init__(self) -> None:
+        dates = checks.vector("dates", self.dates, at_least=0)
+        checks.store(self, dates=tuple(sorted(set(dates))))
