@@ -35,7 +35,7 @@ from fempricing.models import (
     MultiAsset,
     VolSurface,
 )
-from fempricing.pricing import Settings, Solution, price, solve
+from fempricing.pricing import Region, Settings, Solution, price, solve
 from fempricing.support.warnings import ConvergenceWarning, FallbackWarning
 
 __version__ = "0.1.0"
@@ -74,6 +74,7 @@ __all__ = [
     "Product",
     "Put",
     "Redemption",
+    "Region",
     "Settings",
     "Solution",
     "VolSurface",

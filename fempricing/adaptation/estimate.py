@@ -13,62 +13,27 @@ from functools import cache
 
 import numpy as np
 
+from fempricing.adaptation.discretisation import (
+    ENRICHMENT,
+    Discretisation,
+    Solved,
+    Solves,
+    positions,
+)
 from fempricing.adaptation.records import ErrorShares, Goal
-from fempricing.forms.problem import Plain, Problem
 from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
-from fempricing.solvers.march import Schedule, Trajectory, march
-from fempricing.solvers.projection import Moments, moments
-from fempricing.solvers.schemes.base import Accuracy, Scheme
-from fempricing.solvers.space import Space, transfer
-from fempricing.solvers.system import NO_DEADLINE, Deadline, System
+from fempricing.solvers.contact import Contact
+from fempricing.solvers.space import transfer
+from fempricing.solvers.system import Deadline
 from fempricing.support.arrays import Array, Indices
 from fempricing.support.functions import evaluate
 
-ENRICHMENT = 2
 # If the better solve keeps a fraction β of the error, the error is the difference over 1 − β.
 # `_bound` weighs a difference by at least 2.5, which allows β ≤ 0.6. `calibrated` sees to worse.
 _AT_POINT, _IN_CELL = 1.5, 1.0
+_NEXT_CELL = 0.3
 _ROUNDING = 2e-13
-_ITERATION = {1: 1e-3, 2: 1e-2, 3: 1e-2}
-"""The part of the tolerance left to iterations. In 1D they are cheap and the mesh is generous."""
-
-
-@dataclass(frozen=True)
-class Discretisation:
-    """Everything that fixes a discrete solution."""
-
-    problem: Problem
-    mesh: Mesh
-    degree: int
-    scheme: Scheme
-    schedule: Schedule
-    varies: tuple[bool, bool]
-    assembler: str
-    linear_solver: str | None
-
-    def system(self, space: Space, deadline: Deadline = NO_DEADLINE) -> System:
-        return System(
-            self.problem,
-            space,
-            self.varies,
-            assembler=self.assembler,
-            linear_solver=self.linear_solver,
-            deadline=deadline,
-        )
-
-
-@dataclass(frozen=True)
-class Solved:
-    system: System
-    trajectory: Trajectory
-
-    @property
-    def space(self) -> Space:
-        return self.system.space
-
-    def local(self, cells: Indices) -> Array:
-        return self.trajectory.final[self.space.dofs[cells]]
 
 
 @dataclass(frozen=True)
@@ -78,6 +43,8 @@ class Estimate:
     discretisation: Discretisation
     primal: Solved
     enriched: Solved
+    reported: Solved
+    """The primal one, or the one with its steps halved."""
     hosts: Indices
     reference: Array
     """The goal's points, as their cells and their reference coordinates there."""
@@ -94,95 +61,97 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     problem, mesh, degree = plan.problem, plan.mesh, plan.degree
     hosts, reference = locate(mesh, goal.points)
 
-    def initial(x: Array, _: None) -> Array:
-        return evaluate("initial", problem.initial, x) * problem.capacity_at(x)
-
-    size = np.abs(evaluate("initial", problem.initial, mesh.map(mesh.cell.quadrature(3)[0])))
-
     def tolerance_on(u: Array) -> float:
         return float(np.min(goal.tolerance(u * goal.weights) / goal.weights))
 
-    accuracy = known or tolerance_on(0.03 * size[hosts].mean(axis=1))
+    size = np.abs(evaluate("initial", problem.initial, mesh.map(mesh.cell.quadrature(3)[0])))
+    # Until there is a value, a low guess is safe; but in 3D, needless accuracy is too dear.
+    guess = np.maximum(size[hosts].mean(axis=1), np.median(size) * (mesh.dimension == 3) * 3)
     # Loads are capacity·u, so an error in them weighs more where that is small.
     capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
-    accuracy *= min(capacity, 1.0)
-    search = callable(problem.initial) and not isinstance(problem.initial, Plain)
-    start = moments(mesh, initial, degree + ENRICHMENT + 1, accuracy / 100, search=search)
-    source = _steady_source(plan, accuracy)
-
-    def solve(mesh: Mesh, degree: int, cells: Indices | slice = slice(None)) -> Solved:
-        system = plan.system(Space(mesh, degree), deadline)
-        if source is not None:
-            system.source_load = source.load(system.space, cells)
-        if not isinstance(cells, slice) and mesh.order == plan.mesh.order:
-            system.inherit(primal.system, cells)
-        return rerun(system, plan.schedule, cells)
-
-    def rerun(system: System, schedule: Schedule, cells: Indices | slice = slice(None)) -> Solved:
-        load = start.load(system.space, cells)
-        watched = system.space.dofs[_positions(cells, hosts)]
-        asked = Accuracy(accuracy * _ITERATION[mesh.dimension], watched)
-        return Solved(system, march(system, plan.scheme, schedule, load, asked))
-
-    primal: Solved = solve(mesh, degree)
+    solves = Solves(plan, hosts, min(capacity, 1) * (known or tolerance_on(0.03 * guess)), deadline)
+    primal = reported = solves.of_degree(degree)
     value = primal.space.values(primal.trajectory.final, hosts, reference)
-    accuracy = max(accuracy, min(capacity, 1.0) * tolerance_on(value))
-    enriched = solve(mesh, degree + ENRICHMENT)
-    element, trajectory = primal.space.element, primal.trajectory
-    local, basis = primal.local(hosts), element.values(reference)
-    difference = enriched.local(hosts) - local @ transfer(element, enriched.space.element)
-    correction, space = _bound(difference, enriched.space.element, reference)
-
-    time = np.full(
-        len(hosts), 2 * (trajectory.iteration_error + enriched.trajectory.iteration_error)
+    solves.accuracy = max(solves.accuracy, min(capacity, 1) * tolerance_on(value))
+    enriched = solves.of_degree(degree + ENRICHMENT)
+    correction, space = _bound(
+        _difference(primal, enriched, hosts), enriched.space.element, reference
     )
+
+    left = primal.trajectory.iteration_error + enriched.trajectory.iteration_error
+    time = np.full(len(hosts), 2 * left)
     if plan.scheme.order is not None:
-        finer = rerun(primal.system, plan.schedule.halved())
-        time += _bound(finer.local(hosts) - local, element, reference)[1]
+        finer = solves.halved(primal)
+        bound = _bound(finer.local(hosts) - primal.local(hosts), primal.space.element, reference)[1]
+        if plan.reports_halved:
+            reported, bound = finer, bound / (2**plan.time_order - 1)
+        time += bound
+    if problem.constrained:
+        contact = Contact(problem, reported.space, *reported.trajectory.frames[-1][-1][::-1])
+        value = contact.values(hosts, reference)
+        space += (contact.side[hosts] != 0).any(axis=1) * _next_door(primal, enriched, hosts)
 
-    truncation = np.zeros(len(hosts))
-    if degraded := problem.domain.degraded(mesh):
-        worse, kept = degraded
-        position = _positions(kept, hosts)
-        other = solve(worse, degree, kept)
-        change = np.abs(((other.local(position) - local) * basis).sum(axis=1))
-        truncation = _AT_POINT * np.where(kept[position] == hosts, change, np.abs(local).max())
-        if worse.order != mesh.order:  # the same reference point is another point of that mesh
-            moved = worse.map_points(position, reference)[0] - goal.points
-            slope = primal.space.derivatives(trajectory.final, hosts, reference)[0]
-            truncation += _AT_POINT * np.abs((moved * slope).sum(axis=0))
-
-    largest = np.abs(trajectory.final).max()
-    growth = max(largest / size.max(), 1.0) if size.any() and problem.source is None else 1.0
-    loads = (
-        start.error
-        + trajectory.quadrature_error
-        + (source.error * problem.horizon if source else 0)
-    )
-    quadrature = 4 * growth * loads / capacity
-    rounding = _ROUNDING * largest * np.sqrt(len(plan.schedule.legs))
+    largest = np.abs(primal.trajectory.final).max()
+    data_only = problem.source is None and not problem.constrained
+    growth = max(largest / size.max(), 1.0) if size.any() and data_only else 1.0
+    quadrature = 4 * growth * (solves.load_error + reported.trajectory.quadrature_error) / capacity
+    truncation = _truncation_error(plan, solves, primal, goal.points, hosts, reference)
     # Points and kinks are placed to a few units in the last place, which counts where u is steep.
     corners = mesh.nodes[:, hosts]
-    blur = np.spacing(np.abs(corners).max(axis=2)) / np.ptp(corners, axis=2)
-    rounding = rounding + 4 * np.ptp(local, axis=1) * blur.sum(axis=0)
+    blur = (np.spacing(np.abs(corners).max(axis=2)) / np.ptp(corners, axis=2)).sum(axis=0)
+    rounding = _ROUNDING * largest * np.sqrt(len(plan.schedule.legs))
+    rounding = rounding + 4 * np.ptp(primal.local(hosts), axis=1) * blur
     weights = goal.weights
-    shares = ErrorShares(
-        weights * space,
-        weights * time,
-        weights * quadrature,
-        weights * truncation,
-        weights * rounding,
-    )
+    shares = ErrorShares(*(weights * e for e in (space, time, quadrature, truncation, rounding)))
     return Estimate(
         plan,
         primal,
         enriched,
+        reported,
         hosts,
         reference,
         weights * value,
         weights * correction,
         shares,
     )
+
+
+def _difference(primal: Solved, enriched: Solved, cells: Indices | slice) -> Array:
+    lift = transfer(primal.space.element, enriched.space.element)
+    return enriched.local(cells) - primal.local(cells) @ lift
+
+
+def _next_door(primal: Solved, enriched: Solved, hosts: Indices) -> Array:
+    """A part of the difference in the cells around each host.
+
+    Both solves can hold all of a cell on an obstacle though the free boundary is just inside it.
+    """
+    cells = primal.space.mesh.cells
+    around = np.zeros(cells.max() + 1)
+    np.maximum.at(around, cells, np.abs(_difference(primal, enriched, slice(None))).max(1)[:, None])
+    return _NEXT_CELL * around[cells[hosts]].max(axis=1)
+
+
+def _truncation_error(
+    plan: Discretisation,
+    solves: Solves,
+    primal: Solved,
+    points: Array,
+    hosts: Indices,
+    reference: Array,
+) -> Array:
+    if not (degraded := plan.problem.domain.degraded(plan.mesh)):
+        return np.zeros(len(hosts))
+    worse, kept = degraded
+    position, local = positions(kept, hosts), primal.local(hosts)
+    difference = solves.on_part(primal, worse, kept).local(position) - local
+    change = np.abs((difference * primal.space.element.values(reference)).sum(axis=1))
+    change = np.where(kept[position] == hosts, change, np.abs(local).max())
+    if worse.order != plan.mesh.order:  # the same reference point is another point of that mesh
+        moved = worse.map_points(position, reference)[0] - points
+        slope = primal.space.derivatives(primal.trajectory.final, hosts, reference)[0]
+        change += np.abs((moved * slope).sum(axis=0))
+    return _AT_POINT * change
 
 
 def calibrated(result: Estimate, previous: Estimate) -> Estimate:
@@ -207,26 +176,6 @@ def locate(mesh: Mesh, points: Array) -> tuple[Indices, Array]:
     if (outside := np.flatnonzero(cells < 0)).size:
         raise ValueError(f"the point {points[:, outside[0]].tolist()} is outside the domain")
     return cells, reference
-
-
-def _positions(kept: Indices | slice, cells: Indices) -> Indices:
-    """Where the cells are among the kept ones, or a neighbour if they were not kept."""
-    if isinstance(kept, slice):
-        return cells
-    return np.minimum(np.searchsorted(kept, cells), len(kept) - 1)
-
-
-def _steady_source(plan: Discretisation, accuracy: float) -> Moments | None:
-    problem = plan.problem
-    if problem.source is None or plan.varies[1]:
-        return None
-    return moments(
-        plan.mesh,
-        lambda x, _: evaluate("source", problem.source, x, 0.0),
-        plan.degree + ENRICHMENT + 1,
-        accuracy / 200 / problem.horizon,
-        search=callable(problem.source),
-    )
 
 
 def _bound(difference: Array, element: Lagrange, reference: Array) -> tuple[Array, Array]:

@@ -13,7 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from fempricing.adaptation.estimate import ENRICHMENT, Estimate, sampling
+from fempricing.adaptation.contact import contact_residuals
+from fempricing.adaptation.discretisation import ENRICHMENT
+from fempricing.adaptation.estimate import Estimate, sampling
 from fempricing.meshing.cells import Cell, Lagrange, lagrange
 from fempricing.solvers.march import march_adjoint
 from fempricing.solvers.space import transfer
@@ -39,13 +41,22 @@ def _surpluses(element: Lagrange, directions: int) -> Array:
 
 def dual_weighted(result: Estimate, importance: Array) -> Array:
     """Indicators (directions, cells) for the goal Σ importance·|error in u| over its points."""
+    plan, space, rich = result.discretisation, result.primal.space, result.enriched.space
+    surpluses = _surpluses(rich.element, len(plan.mesh.parts))
+    constrained = plan.problem.constrained  # sizes are summed then, so signs would only cancel
+    signed = np.where((result.correction < 0) & (not constrained), -importance, importance)
+    goal = space.gather(signed[:, None] * space.element.values(result.reference), result.hosts)
+    indicators = (contact_residuals if constrained else _residuals)(result, goal, surpluses)
+    own = np.abs(result.enriched.local(result.hosts) @ surpluses @ sampling(rich.element))
+    for row, values in zip(indicators, own.max(axis=2) * importance, strict=True):
+        np.add.at(row, result.hosts, values)
+    return indicators
+
+
+def _residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
     plan, primal, enriched = result.discretisation, result.primal, result.enriched
     space, rich, schedule = primal.space, enriched.space, plan.schedule
-    surpluses = _surpluses(rich.element, len(plan.mesh.parts))
-    signed = np.where(result.correction < 0, -importance, importance)
-    goal = space.gather(signed[:, None] * space.element.values(result.reference), result.hosts)
     adjoint = march_adjoint(primal.system, plan.scheme, schedule, primal.trajectory, goal)
-
     total = np.zeros(plan.mesh.parts.shape)
     span = plan.problem.horizon / min(len(schedule.legs), _MOST_ASSEMBLIES)
     for leg, dual, snapshots in zip(
@@ -61,9 +72,4 @@ def dual_weighted(result: Estimate, importance: Array) -> Array:
             - steps * (z[:, 1:] + z[:, :-1]) / 2 @ operator
         )
         total += np.einsum("kmtb,mtb->km", mean @ surpluses[:, None], residual)
-
-    indicators = np.abs(total)
-    own = np.abs(enriched.local(result.hosts) @ surpluses @ sampling(rich.element)).max(axis=2)
-    for row, values in zip(indicators, own * importance, strict=True):
-        np.add.at(row, result.hosts, values)
-    return indicators
+    return np.abs(total)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fempricing.adaptation.estimate import Discretisation, Estimate, calibrated, estimate
+from fempricing.adaptation.discretisation import Discretisation
+from fempricing.adaptation.estimate import Estimate, calibrated, estimate
 from fempricing.adaptation.indicators import dual_weighted
 from fempricing.adaptation.marking import pieces_for
 from fempricing.adaptation.options import Options
@@ -104,7 +105,7 @@ def _record(result: Estimate, goal: Goal, started: float) -> Iteration:
     return Iteration(
         len(result.discretisation.mesh.cells),
         result.primal.space.size,
-        result.primal.trajectory.steps,
+        result.reported.trajectory.steps,
         result.value,
         goal.tolerance(result.value),
         result.shares,
@@ -134,7 +135,7 @@ def _improved(
         if options.steps:
             reasons.append(f"steps={options.steps} is fixed")
         else:
-            factor = np.clip((excess["time"] / _AIM) ** (1 / plan.scheme.order), 1.3, 8)
+            factor = np.clip((excess["time"] / _AIM) ** (1 / plan.time_order), 1.3, 8)
             steps = math.ceil(factor * plan.schedule.steps)
             plan = replace(plan, schedule=plan.schedule.with_steps(steps))
     if excess["space"] > 1:
@@ -182,7 +183,8 @@ def _refined(
             # Far from the tolerance, the indicators of a corner singularity would mislead.
             reduction = reduction if mesh.kind == "tensor" else min(reduction, 60)
             reductions = [reduction, *(r for r in (30, 8, 3, 1.5) if r < reduction)]
-            candidates = [pieces_for(mesh, indicators, r, plan.degree + 1) for r in reductions]
+            order = 2 if plan.problem.constrained else plan.degree + 1  # at a free boundary
+            candidates = [pieces_for(mesh, indicators, r, order) for r in reductions]
     for pieces in candidates:
         finer = mesh.refined(pieces)
         if (dofs := count_dofs(finer, plan.degree)) <= min(budget, affordable):

@@ -12,6 +12,7 @@ from fempricing.meshing.domain import MESH_KINDS
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS
 from fempricing.solvers.backends import BACKENDS
+from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.schemes import SCHEMES
 from fempricing.support import checks
 
@@ -31,6 +32,7 @@ class Options:
     estimator: str | None = None
     scheme: str | None = None
     steps: int | None = None
+    obstacle_method: str | None = None
     linear_solver: str | None = None
     assembler: str | None = None
     max_dofs: int | None = None
@@ -42,6 +44,7 @@ class Options:
             "adaptation": ADAPTATIONS,
             "estimator": ESTIMATORS,
             "scheme": SCHEMES,
+            "obstacle_method": METHODS,
             "linear_solver": BACKENDS,
             "assembler": ASSEMBLERS,
         }

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fempricing.adaptation.estimate import Discretisation
+from fempricing.adaptation.discretisation import Discretisation
 from fempricing.adaptation.options import Options
 from fempricing.forms.coefficients import CoefficientForm, check_form
 from fempricing.forms.inspection import problem_breaks
@@ -13,7 +13,9 @@ from fempricing.forms.problem import Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.sources import as_domain
 from fempricing.solvers.march import Schedule
+from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.schemes import SCHEMES
+from fempricing.solvers.schemes.base import Scheme
 from fempricing.solvers.system import boundary_data, time_dependence
 from fempricing.support.arrays import Array, invert
 
@@ -35,7 +37,7 @@ def count_dofs(mesh: Mesh, degree: int) -> int:
 def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple[Mesh, int]:
     """A mesh and a degree that are likely to meet the tolerance, within the budget if any are."""
     digits = float(np.clip(-math.log10(rtol), 2, 10))
-    degree = options.degree or _degree(d, digits)
+    degree = options.degree or _degree(d, digits, problem.constrained)
     if options.mesh is not None and not isinstance(options.mesh, str):
         mesh = as_domain(options.mesh).mesh(1.0, cells=options.cells or ())
         return mesh, options.degree or _affordable(mesh, degree, dof_budget(options, d))
@@ -56,7 +58,9 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
         size *= 2
 
 
-def _degree(dimension: int, digits: float) -> int:
+def _degree(dimension: int, digits: float, constrained: bool) -> int:
+    if constrained:  # at a free boundary, every degree is of second order in the nodes' spacing
+        return 2 if dimension == 3 else 3 if digits < 5.5 else 4
     if dimension == 1:
         return int(np.clip(round(digits + 1), 4, 8))
     return int(np.clip(round(digits - 1), 3, 7 if dimension == 2 else 4))
@@ -79,7 +83,57 @@ def first_discretisation(problem: Problem, options: Options, d: int, rtol: float
     if mesh.dimension != d:
         raise ValueError(f"the mesh has {mesh.dimension} dimensions, but the problem has {d}")
     varies = time_dependence(problem, mesh)
-    scheme = SCHEMES[options.scheme or ("radau" if any(varies) or options.steps else "krylov")]
+    method = _obstacle_method(problem, options, d)
+    scheme = _scheme(options, varies, method)
+    if not isinstance(problem.form, CoefficientForm):
+        _check_form(problem, mesh, varies[0])
+    grading = METHODS[method].grading if method else "graded" if scheme.graded else "even"
+    schedule = Schedule.of(
+        problem, _breaks(problem, mesh) if any(varies) or method else (), grading
+    )
+    plan = Discretisation(
+        problem,
+        mesh,
+        degree,
+        scheme,
+        schedule,
+        varies,
+        options.assembler or "batched",
+        options.linear_solver,
+        method,
+        reports_halved=bool(method) and not options.steps,
+    )
+    if scheme.order is None:
+        return plan
+    if options.steps and options.steps < len(schedule.legs):
+        raise ValueError(
+            f"steps={options.steps} is too few: dates and jumps in the "
+            f"coefficients cut the time into {len(schedule.legs)} intervals"
+        )
+    return replace(plan, schedule=schedule.with_steps(options.steps or _first_steps(plan, rtol)))
+
+
+def _obstacle_method(problem: Problem, options: Options, d: int) -> str | None:
+    if not problem.constrained:
+        if options.obstacle_method:
+            raise ValueError(
+                f"obstacle_method={options.obstacle_method!r} does not apply: there is no "
+                "obstacle, and no right to exercise over a period"
+            )
+        return None
+    return options.obstacle_method or ("splitting" if d == 3 else "active-set")
+
+
+def _scheme(options: Options, varies: tuple[bool, bool], method: str | None) -> Scheme:
+    default = "radau" if any(varies) or options.steps else "krylov"
+    if method:
+        default = "bdf3" if METHODS[method].order > 2 else "bdf2"
+    scheme = SCHEMES[options.scheme or default]
+    if method and not scheme.takes_obstacles:
+        valid = ", ".join(repr(name) for name, other in SCHEMES.items() if other.takes_obstacles)
+        raise ValueError(
+            f"scheme={scheme.name!r} cannot take obstacles or American exercise; use one of {valid}"
+        )
     if scheme.order is None and any(varies):
         what = "the coefficients" if varies[0] else "the source or boundary data"
         raise ValueError(
@@ -90,29 +144,17 @@ def first_discretisation(problem: Problem, options: Options, d: int, rtol: float
         raise ValueError(
             f"steps={options.steps} does not apply to scheme='krylov', which takes none"
         )
-    if not isinstance(problem.form, CoefficientForm):
-        _check_form(problem, mesh, varies[0])
-    schedule = Schedule.of(problem, _breaks(problem, mesh) if any(varies) else ())
-    if scheme.order is not None:
-        legs = len(schedule.legs)
-        if options.steps and options.steps < legs:
-            raise ValueError(
-                f"steps={options.steps} is too few: dates and jumps in the "
-                f"coefficients cut the time into {legs} intervals"
-            )
-        guess = np.clip(0.6 * max(rtol, 1e-12) ** (-1 / scheme.order), 4, 64)
-        restarts = 1 + len(problem.events)
-        schedule = schedule.with_steps(options.steps or max(round(guess * restarts**0.7), 2 * legs))
-    return Discretisation(
-        problem,
-        mesh,
-        degree,
-        scheme,
-        schedule,
-        varies,
-        options.assembler or "batched",
-        options.linear_solver,
-    )
+    return scheme
+
+
+def _first_steps(plan: Discretisation, rtol: float) -> int:
+    guess = 0.6 * max(rtol, 1e-12) ** (-1 / plan.time_order)
+    if plan.obstacle_method:  # the halved steps must be in the asymptotic range
+        guess, least = np.clip(guess * (1.0 if plan.time_order > 2 else 0.5), 12, 100), 6
+    else:
+        guess, least = np.clip(guess, 4, 64), 2
+    restarts = 1 + len(plan.problem.events)
+    return max(round(guess * restarts**0.7), least * len(plan.schedule.legs))
 
 
 def _check_form(problem: Problem, mesh: Mesh, varies: bool) -> None:

@@ -1,18 +1,18 @@
-"""A contract as it is solved: a sum of claims, each a payoff that a barrier may knock out."""
+"""A contract as it is solved: a payoff, a barrier, bounds on the value, and dated events."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fempricing.contracts import Basket, BestOf, Cash, KnockIn, KnockOut, Option, WorstOf
+from fempricing.contracts import Basket, BestOf, KnockIn, KnockOut, WorstOf
 from fempricing.contracts.option import DATE_ROUNDING
-from fempricing.contracts.payoffs import StrikePayoff
 from fempricing.contracts.underlyings import Underlying
+from fempricing.forms.problem import Event, combined
+from fempricing.models import Dividend
 from fempricing.models.sde import SDE
-from fempricing.support.arrays import Array, Mask, PointFunction
-from fempricing.support.functions import evaluate
+from fempricing.support.arrays import Array, Mask, PointFunction, SpaceTimeFunction
 
 
 @dataclass(frozen=True)
@@ -31,32 +31,81 @@ def levels(underlying: Underlying, value: float, assets: int) -> list[Level]:
 
 
 @dataclass(frozen=True)
+class Partner:
+    """A second value that is solved beside the claim's own, as in a `Coupling`.
+
+    The claim's bounds belong to the leader, and its events get and return both values.
+    """
+
+    payoffs: PointFunction
+    """Both, the claim's own first."""
+    leads: bool
+    hold: Callable[[Array, float, Array, Array, Array], tuple[Mask, Array]]
+    spread: float = 0.0
+    """The follower is discounted faster by this, and the leader loses what the follower does."""
+
+
+@dataclass(frozen=True)
 class Claim:
-    """Pays `payoff` of the state at maturity, unless the barrier (with `on` set) is hit."""
+    """Pays `payoff` of the state at maturity, unless the barrier (with `on` set) is hit.
+
+    Everything here is in the model's variables and in calendar time.
+    """
 
     sde: SDE
     payoff: PointFunction
     maturity: float
     kinks: tuple[Level, ...] | None
     """Where the payoff is not smooth; None if that is not known."""
-    barrier: KnockOut | None = None
+    barrier: KnockOut | KnockIn | None = None
+    """A knock-in needs a `partner`, which is what it becomes."""
+    floor: SpaceTimeFunction | None = None
+    ceiling: SpaceTimeFunction | None = None
+    """What the holder, and the issuer, can end the claim for at any time."""
+    rights: tuple[Event, ...] = ()
+    """Exercise and payments on dates. Each takes the value just after it to that just before."""
+    worth: SpaceTimeFunction | None = None
+    """What exercise gives on the dates of the rights, if they are rights to exercise."""
+    income: PointFunction | None = None
+    """Paid at this rate while the claim lives."""
+    breaks: tuple[float, ...] = ()
+    """When the floor or the ceiling jumps."""
+    partner: Partner | None = None
+    begun: bool = False
+    """Whether today's events are over."""
 
     @property
     def rebate(self) -> float:
-        return self.barrier.rebate if self.barrier else 0.0
+        return self.barrier.rebate if isinstance(self.barrier, KnockOut) else 0.0
 
     @property
     def continuous(self) -> bool:
         return self.barrier is not None and self.barrier.dates is None
 
     @property
-    def inner_dates(self) -> list[float]:
-        """The barrier's dates strictly between today and maturity."""
-        dates = (self.barrier and self.barrier.dates) or ()
-        return [t for t in dates if not (self._same(t, 0) or self._same(t, self.maturity))]
+    def walled(self) -> bool:
+        """Whether the domain ends at the barrier."""
+        return self.continuous and isinstance(self.barrier, KnockOut)
 
-    def _same(self, t: float, other: float) -> bool:
+    @property
+    def constrained(self) -> bool:
+        return any(part is not None for part in (self.floor, self.ceiling, self.partner))
+
+    def same(self, t: float, other: float) -> bool:
         return abs(t - other) <= 1000 * DATE_ROUNDING * self.maturity
+
+    def _inner(self, t: float) -> bool:
+        return t < self.maturity and not (self.same(t, 0) or self.same(t, self.maturity))
+
+    @property
+    def watch_dates(self) -> list[float]:
+        """The barrier's dates strictly between today and maturity."""
+        return list(filter(self._inner, (self.barrier and self.barrier.dates) or ()))
+
+    @property
+    def dividends(self) -> list[Dividend]:
+        """Those strictly between today and maturity."""
+        return [dividend for dividend in self.sde.dividends if self._inner(dividend.time)]
 
     def is_beyond(self, x: Array) -> Mask:
         """Whether states are at or beyond the barrier."""
@@ -64,59 +113,58 @@ class Claim:
             return np.zeros(x.shape[1:], dtype=bool)
         return self.barrier.is_hit(self.barrier.on(x[: self.sde.assets]))
 
-    def is_hit(self, x: Array, t: float) -> Mask:
-        """Whether states are knocked out at time t."""
+    def is_out(self, x: Array) -> Mask:
+        """Whether states are knocked out today."""
         dates = (self.barrier and self.barrier.dates) or ()
-        return self.is_beyond(x) & (self.continuous or any(self._same(t, date) for date in dates))
+        today = self.continuous or (bool(dates) and self.same(dates[0], 0) and not self.begun)
+        return self.is_beyond(x) & today & isinstance(self.barrier, KnockOut)
+
+    def _watch(self, x: Array, value: Array) -> Array:
+        if isinstance(self.barrier, KnockIn):
+            return np.where(self.is_beyond(x), value[1], value)
+        return np.where(self.is_beyond(x), self.rebate, value)
+
+    @cached_property
+    def _dated(self) -> list[Event]:
+        """One event for each date: the barrier is watched, rights are used, dividends are paid."""
+        dates = (self.barrier and self.barrier.dates) or ()
+        # The mesh's own side stands for a wall, until a dividend carries the state through it.
+        watched = Event(0, self._watch if self.continuous else _unchanged)
+        listed = [Event(t, self._watch) for t in dates] + list(self.rights)
+        for dividend in self.sde.dividends:
+            if dividend.time < self.maturity or self.same(dividend.time, self.maturity):
+                listed.append(Event(dividend.time, _unchanged, dividend.after))
+                listed.append(Event(dividend.time, watched.update))
+        groups: list[list[tuple[int, Event]]] = []
+        for entry in sorted(enumerate(listed), key=lambda entry: entry[1].time):
+            if not groups or not self.same(entry[1].time, groups[-1][0][1].time):
+                groups.append([])
+            groups[-1].append(entry)
+        first = [watched] if self.continuous and not self.walled else []
+        # The value is found backwards in time, so the last to happen is the first applied.
+        return [combined([*(e for _, e in sorted(group)[::-1]), *first]) for group in groups]
+
+    @property
+    def events(self) -> list[Event]:
+        """Those strictly between today and maturity, in the order of their dates."""
+        return [event for event in self._dated if self._inner(event.time)]
+
+    @property
+    def opening(self) -> Event | None:
+        """Today's event, if it is more than a look at the barrier and is still to come."""
+        others: Sequence[Event | Dividend] = (*self.rights, *self.sde.dividends)
+        if self.begun or not self.maturity or not any(self.same(e.time, 0) for e in others):
+            return None
+        return self._dated[0]
 
     def at_maturity(self, x: Array) -> Array:
-        if self.barrier is None:
-            return self.payoff(x)
-        return np.where(self.is_hit(x, self.maturity), self.rebate, self.payoff(x))
+        """The value just before maturity's own event; with a partner, both values."""
+        payoffs = self.partner.payoffs if self.partner else self.payoff
+        if not (self._dated and self.same(self._dated[-1].time, self.maturity)):
+            return payoffs(x)
+        event = self._dated[-1]
+        return event.update(x, payoffs(event.origin(x) if event.origin else x))
 
 
-def claims(sde: SDE, option: Option) -> list[Claim]:
-    """The claims whose values add up to the option's.
-
-    A knock-in is the plain option plus a knock-out of (rebate − payoff).
-    """
-    payoff, kinks, on = _payoff(sde, option.payoff)
-    plain = Claim(sde, payoff, option.maturity, kinks)
-    if (barrier := option.barrier) is None:
-        return [plain]
-    on = _underlying(sde, barrier.on or on, type(barrier).__name__)
-    if isinstance(barrier, KnockIn):
-        out = KnockOut(barrier.lower, barrier.upper, 0.0, barrier.dates, on)
-        return [plain, replace(plain, payoff=lambda x: barrier.rebate - payoff(x), barrier=out)]
-    return [replace(plain, barrier=replace(barrier, on=on))]
-
-
-def _payoff(
-    sde: SDE, payoff: Callable[[Any], Any]
-) -> tuple[PointFunction, tuple[Level, ...] | None, Underlying | None]:
-    if isinstance(payoff, Cash):
-        return payoff, (), None
-    if not isinstance(payoff, StrikePayoff):
-        return lambda x: evaluate("the payoff", payoff, x), None, None
-    on = _underlying(sde, payoff.on, type(payoff).__name__)
-    kinks = levels(on, payoff.strike, sde.assets)
-    if isinstance(on, BestOf | WorstOf):  # also where two assets trade places
-        units = np.eye(sde.assets)
-        kinks += [
-            Level(Basket((units[i] - units[j]).tolist()), 0.0)
-            for i in range(sde.assets)
-            for j in range(i)
-        ]
-    return lambda x: payoff(x[: sde.assets]), tuple(kinks), on
-
-
-def _underlying(sde: SDE, on: Underlying | None, owner: str) -> Underlying:
-    if on is None:
-        if not sde.has_spot:
-            raise ValueError(
-                f"with {sde.assets} assets, {owner} needs on=Basket(weights), BestOf(), "
-                "WorstOf() or Product() to say what it is written on"
-            )
-        return Basket(np.eye(sde.assets)[0].tolist())
-    on(np.ones(sde.assets))  # a basket checks its length
-    return on
+def _unchanged(_: Array, value: Array) -> Array:
+    return value

@@ -39,7 +39,7 @@ def sort_barriers(claim: Claim, chart: Chart) -> Barriers:
         for level in levels(barrier.on, value, claim.sde.assets):
             if (plane := chart.plane(level)) is None:
                 found.curved.append(level)
-            elif claim.continuous and not corner:
+            elif claim.walled and not corner:
                 found.walls[plane.axis, end if plane.rising else 1 - end] = plane.position
             else:
                 found.planes.append(plane)

@@ -5,7 +5,7 @@ removes most of the advection, and with the discount taken out, u then stays at 
 its kink. The numeraire N keeps u bounded where the payoff grows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,10 @@ class Frame:
     @property
     def name(self) -> str:
         return "moving" if self.velocity.any() else "fixed"
+
+    def at(self, t: float) -> "Frame":
+        """The frame in which time t takes the place of today."""
+        return replace(self, maturity=self.maturity - t)
 
     def points(self, states: Array) -> Array:
         """Today's states as ξ."""

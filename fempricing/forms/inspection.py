@@ -85,7 +85,8 @@ def with_graded_box(problem: Problem) -> Problem:
 
     def data(x: Array) -> Array:
         matrix = coefficients(problem.form, x, t).reshape(-1, *x.shape[1:])
-        others = (evaluate("source", problem.source or 0.0, x, t), problem.capacity_at(x))
+        others = [evaluate("source", problem.source or 0.0, x, t), problem.capacity_at(x)]
+        others += [obstacle(x, t) for obstacle in _obstacles(problem)]
         return np.concatenate([matrix, np.broadcast_arrays(*others)])
 
     axes = []
@@ -115,7 +116,21 @@ def problem_breaks(problem: Problem, x: Array, boundary: list[tuple[Any, Array]]
     found = list(time_breaks(lambda x, t: coefficients(problem.form, x, t), x, problem.horizon))
     for datum, points in [(problem.source or 0.0, x), *boundary]:
         found += time_breaks(_as_function(datum), points, problem.horizon)
+    for obstacle in _obstacles(problem):
+        found += time_breaks(obstacle, x, problem.horizon)
     return found
+
+
+def _obstacles(problem: Problem) -> list[SpaceTimeFunction]:
+    """The obstacles that are functions, with an odd number where they are absent, to scan them."""
+    given = {"obstacle": problem.obstacle, "upper_obstacle": problem.upper_obstacle}
+
+    def finite(name: str, absent: float, x: Array, t: Any) -> Array:
+        values = evaluate(name, given[name], x, t, absent=absent)
+        return np.where(values == absent, -0.4809, values)
+
+    pairs = zip(given, (-np.inf, np.inf), strict=True)
+    return [partial(finite, name, absent) for name, absent in pairs if callable(given[name])]
 
 
 def _as_function(datum: Any) -> SpaceTimeFunction:

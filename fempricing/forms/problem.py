@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
 import skfem
 
 from fempricing.meshing import Box
 from fempricing.meshing.sources import as_domain
 from fempricing.support import checks
-from fempricing.support.arrays import Array
+from fempricing.support.arrays import Array, Mask
 from fempricing.support.functions import evaluate, require
 
 Data = float | Callable[[Any, Any], Any]
@@ -18,14 +19,42 @@ Data = float | Callable[[Any, Any], Any]
 
 @dataclass(frozen=True)
 class Event:
-    """At `time`, the solution u(x) is replaced by `update(x, u)`, point by point."""
+    """At `time`, the solution u(x) is replaced by `update(x, u)`, point by point.
+
+    With an `origin`, the u that `update` gets is the value at origin(x).
+    """
 
     time: float
     update: Callable[[Any, Any], Any]
+    origin: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
-        checks.store(self, time=checks.positive("an event's time", self.time))
+        checks.store(self, time=checks.number("an event's time", self.time, at_least=0))
         checks.function("update", self.update, "of (x, u)")
+        if self.origin is not None:
+            checks.function("origin", self.origin, "of x")
+
+
+def combined(events: Sequence[Event]) -> Event:
+    """The one event that has the effect of these, applied from first to last."""
+    if len(events) == 1:
+        return events[0]
+
+    def places(x: Array) -> list[Array]:
+        """Where each event is evaluated, after the place that the first one reads."""
+        found = [x]
+        for event in reversed(events):
+            moved = event.origin and evaluate("origin", event.origin, found[0], shape=(len(x),))
+            found.insert(0, found[0] if moved is None else moved)
+        return found
+
+    def update(x: Array, u: Array) -> Array:
+        for event, place in zip(events, places(x)[1:], strict=True):
+            u = np.asarray(event.update(place, u), dtype=float)
+        return u
+
+    moves = any(event.origin for event in events)
+    return Event(events[0].time, update, (lambda x: places(x)[0]) if moves else None)
 
 
 @dataclass(frozen=True)
@@ -53,6 +82,22 @@ class OpenSide:
 
 
 @dataclass(frozen=True)
+class Coupling:
+    """A second unknown on the same mesh. One of the two leads, and only that has obstacles.
+
+    The events of the problem that has the coupling then get and return both, its own first.
+    """
+
+    partner: "Problem"
+    leads: bool
+    """Whether the partner is the leader."""
+    hold: Callable[[Array, float, Array, Array, Array], tuple[Mask, Array]]
+    """(x, t, the leader, its two obstacles) → where the follower is held, and at what values."""
+    feedback: float = 0.0
+    """The leader's source gains this times the follower."""
+
+
+@dataclass(frozen=True)
 class Problem:
     """d/dt (u, v) + form(u, v) = (source, v) + ∮ neumann·v on 0 < t < horizon, u(0) = initial.
 
@@ -62,6 +107,8 @@ class Problem:
         domain: a `Box`, the path of a gmsh .geo file or of a mesh file, or a scikit-fem mesh.
         dirichlet, neumann: a number or f(x, t) for all the boundary that the other does not name,
             or a dict of them by boundary name. A boundary with neither is natural.
+        obstacle, upper_obstacle: a number or f(x, t) that u must stay above, and below. The
+            equation then holds where u is off them. They are −inf and inf where there is none.
         capacity: a positive c(x), which makes the first term d/dt (c·u, v).
         events: changes to the solution at given times.
         breaks: times at which the coefficients or data jump or kink; by default, searched for.
@@ -73,7 +120,9 @@ class Problem:
     horizon: float
     dirichlet: Data | Mapping[str, Data] | None = None
     source: Data | None = None
+    obstacle: Data | None = None
     _: KW_ONLY
+    upper_obstacle: Data | None = None
     neumann: Data | Mapping[str, Data | OpenSide] | None = None
     capacity: Callable[[Any], Any] | None = None
     events: Sequence[Event] = ()
@@ -93,8 +142,9 @@ class Problem:
             horizon=checks.positive("horizon", self.horizon),
             events=tuple(self.events),
         )
-        if self.source is not None:
-            checks.store(self, source=checks.number_or_function("source", self.source))
+        for name in ("source", "obstacle", "upper_obstacle"):
+            if (given := getattr(self, name)) is not None:
+                checks.store(self, **{name: checks.number_or_function(name, given)})
         if self.capacity is not None:
             checks.function("capacity", self.capacity, "of x")
         if self.breaks is not None:
@@ -103,10 +153,23 @@ class Problem:
         for event in self.events:
             if not isinstance(event, Event):
                 raise TypeError(f"events must be Event(time, update), got {event!r}")
-            if event.time >= self.horizon:
+            if not 0 < event.time < self.horizon:
                 raise ValueError(
-                    f"the event at {event.time} is not before the horizon {self.horizon}"
+                    f"the event at {event.time} must be after 0, "
+                    f"and before the horizon {self.horizon}"
                 )
+
+    @property
+    def coupling(self) -> Coupling | None:
+        return None
+
+    @property
+    def constrained(self) -> bool:
+        return any(part is not None for part in (self.obstacle, self.upper_obstacle, self.coupling))
+
+    @property
+    def components(self) -> list["Problem"]:
+        return [self] if self.coupling is None else [self, self.coupling.partner]
 
     def _check_boundary_data(self) -> None:
         for kind in ("dirichlet", "neumann"):
@@ -139,3 +202,14 @@ class Problem:
         if data is None:
             return {}
         return dict(data) if isinstance(data, Mapping) else {None: data}
+
+
+@dataclass(frozen=True)
+class CoupledProblem(Problem):
+    """A problem with a second unknown."""
+
+    link: Coupling | None = None
+
+    @property
+    def coupling(self) -> Coupling | None:
+        return self.link

@@ -10,14 +10,14 @@ This only sizes the domain. The error estimate then measures what the truncation
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from fempricing.forms.dynamics import Dynamics
-from fempricing.support.arrays import Array, Indices
+from fempricing.support.arrays import Array, Indices, PointFunction
 
 _STEPS = 6
 _MOST_BREAKS = 200
@@ -50,6 +50,8 @@ class Start:
     centre: Array
     limits: Array
     maturity: float
+    drops: Mapping[float, PointFunction]
+    """Where the state jumps to at given times."""
 
     def clip(self, boxes: Array) -> Array:
         return np.minimum(np.maximum(boxes, self.limits[:, :1]), self.limits[:, 1:])
@@ -77,12 +79,14 @@ def reach(start: Start, levels: Sequence[float], breaks: Sequence[float]) -> Rea
     least = 1e-6 * (np.abs(start.span).max(axis=1) + 1e-6).reshape(middle.shape)
 
     times = maturity * (np.arange(_STEPS + 1) / _STEPS) ** 1.5
-    times = np.union1d(times, breaks[:: len(breaks) // _MOST_BREAKS + 1])
+    times = np.unique([*times, *breaks[:: len(breaks) // _MOST_BREAKS + 1], *start.drops])
+    visited = [0.0]
     box = np.tile(start.span, (len(k), 1, 1))
     box[-1] = start.centre[:, None]
     boxes, means = [box[:count]], np.zeros((2, d))
     spread, deviation = np.zeros(d), np.zeros(d)
-    for t, dt in zip(times, np.diff(times), strict=False):
+    for t, end in itertools.pairwise(times.tolist()):
+        dt = end - t
         y = box.ravel()[corners]
         h = np.copysign(1e-6 * np.abs(y) + least, middle - y) * along
         local = start.dynamics(np.stack([y, y + h], axis=-1), t + dt / 2)
@@ -103,8 +107,13 @@ def reach(start: Start, levels: Sequence[float], breaks: Sequence[float]) -> Rea
         box = box + _SIGNS * (_SIGNS[:, None] * move).max(axis=3).swapaxes(0, 1)
         box = np.sort(start.clip(box), axis=2)
         boxes.append(box[:count])
+        visited.append(end)
+        if end in start.drops:
+            box = start.clip(start.drops[end](box.swapaxes(0, 1)).swapaxes(0, 1))
+            boxes.append(box[:count])
+            visited.append(end)
         deviation = np.maximum(deviation, spread)
-    return Reach(times, np.array(boxes), deviation, *means)
+    return Reach(np.array(visited), np.array(boxes), deviation, *means)
 
 
 @cache

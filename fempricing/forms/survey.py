@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -133,10 +133,22 @@ class Survey:
         return np.array([[side.position for side in pair] for pair in self.sides])
 
     def reach(self, levels: list[float]) -> Reach:
-        start = Start(self.dynamics, self.span, self.centre, self.limits, self.claim.maturity)
-        if self.invariant.all() and not self.reads_time:
+        drops = {d.time: partial(self._dropped, d.time) for d in self.claim.dividends}
+        start = Start(
+            self.dynamics, self.span, self.centre, self.limits, self.claim.maturity, drops
+        )
+        if self.invariant.all() and not self.reads_time and not drops:
             return constant_reach(start, levels)
         return reach(start, levels, self.breaks)
+
+    def _dropped(self, time: float, y: Array) -> Array:
+        """After the dividends of that time. In logarithms, a negligible price stands for zero."""
+        x = self.chart.inverse(y)
+        floor = np.minimum(x[0], 0.03 * self.accuracy * self.states[0].min())
+        for dividend in self.claim.dividends:
+            x = dividend.after(x) if dividend.time == time else x
+        x[0] = np.maximum(x[0], floor * self.chart.logarithmic[0])
+        return self.chart.forward(x)
 
     def require_stoppable(self, k: int, box: Array) -> None:
         """A price at zero does not stop the other variables, so nothing may depend on them."""

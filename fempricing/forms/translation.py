@@ -1,28 +1,21 @@
-"""Model × claim → `Problem`: the one place where finance becomes a weak form."""
+"""Model × claim → `Problem`: the chart, the frame and the domain, and then the weak form."""
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from fempricing.forms.claim import Claim, levels
-from fempricing.forms.coefficients import CoefficientForm
 from fempricing.forms.coordinates import AlignedChart, Chart, can_align
 from fempricing.forms.dynamics import explosion, price_axes
 from fempricing.forms.frame import Frame
-from fempricing.forms.generator import Generator
 from fempricing.forms.layout import Layout
-from fempricing.forms.problem import Data, Event, OpenSide, Plain, Problem
-from fempricing.forms.survey import ABSORBING, BARRIER, OPEN, VANISHING, Survey
+from fempricing.forms.posing import pose
+from fempricing.forms.problem import Problem
+from fempricing.forms.survey import ABSORBING, Survey
 from fempricing.forms.truncation import Truncation
 from fempricing.meshing import Box
-from fempricing.meshing.polynomials import gauss
 from fempricing.support.arrays import Array, lattice
-from fempricing.support.functions import reads_time
 
 
 @dataclass(frozen=True)
@@ -50,49 +43,18 @@ def translate(
     layout = _layout(claim, states, scale, rtol, accuracy, choices)
     if not layout.reach.deviation.any():
         return None
-    survey, frame, maturity = layout.survey, layout.frame, claim.maturity
-    if not layout.has_barrier and not any(
-        side.kind == ABSORBING for pair in survey.sides for side in pair
-    ):
+    survey, frame = layout.survey, layout.frame
+    absorbs = any(side.kind == ABSORBING for pair in survey.sides for side in pair)
+    if not (layout.has_barrier or absorbs or claim.partner):
         claim = replace(claim, barrier=None)
-    generator = Generator(
-        survey.dynamics, frame, survey.reads_time, survey.invariant, survey.units, layout.damping
-    )
-    numeraire, state = frame.numeraire, frame.chart.inverse
-
-    def payoff(points: Array) -> Array:
-        return claim.payoff(state(points)) / numeraire(points)
-
-    def initial(points: Array) -> Array:
-        if claim.continuous:  # the mesh ends at the barrier
-            return payoff(points)
-        return claim.at_maturity(state(points)) / numeraire(points)
-
-    def knock_out(points: Array, u: Array) -> Array:
-        return np.where(claim.is_beyond(state(points)), claim.rebate / numeraire(points), u)
-
     truncation = Truncation(layout)
     domain, window = truncation.domain(), truncation.boxes.window
+    if claim.partner and claim.continuous and layout.curved_barriers:
+        raise ValueError("early exercise with a curved knock-in barrier needs barrier dates")
     breaks = survey.breaks
     if not claim.sde.smooth:
         breaks = survey.breaks_at(lattice(window, 9 // len(states)))
-    dirichlet: dict[str, Data] = {
-        BARRIER: (lambda points, _: claim.rebate / numeraire(points)) if claim.rebate else 0.0,
-        ABSORBING: partial(_stopped_value, claim, frame, breaks),
-        VANISHING: 0.0,
-    }
-    problem = Problem(
-        CoefficientForm(generator.coefficients, generator.varies),
-        initial if claim.kinks is None else Plain(initial),
-        domain,
-        maturity,
-        dirichlet,
-        neumann={OPEN: OpenSide(partial(generator.profile, initial), generator.transport)},
-        capacity=generator.capacity if layout.damping.growth.any() else None,
-        events=[Event(maturity - t, knock_out) for t in claim.inner_dates if layout.has_barrier],
-        breaks=[maturity - t for t in (*breaks, *claim.inner_dates)],
-    )
-    return Translation(problem, frame, window)
+    return Translation(pose(claim, layout, domain, breaks), frame, window)
 
 
 def _layout(
@@ -174,39 +136,3 @@ def _fixed_box(survey: Survey, domain: Box) -> Array:
             f"got {list(domain.lower)}"
         )
     return np.clip(box, survey.limits[:, :1], survey.limits[:, 1:])
-
-
-def _stopped_value(
-    claim: Claim, frame: Frame, breaks: tuple[float, ...], points: Array, tau: Any
-) -> Array:
-    """u where the state has stopped: what it will be paid there, discounted."""
-    x = frame.chart.inverse(points)
-    stopped = x.copy()
-    stopped[: claim.sde.assets] *= not frame.chart.logarithmic[0]  # a floor stands for zero
-    beyond = claim.is_beyond(stopped if claim.sde.assets == 1 else x)
-    amount = np.where(beyond & claim.continuous, claim.rebate, claim.at_maturity(x))
-    discount = partial(claim.sde.discount, x)
-    decays = reads_time(discount) or np.any(discount(0.0) != frame.rate)
-    if (claim.inner_dates and beyond.any()) or (decays and amount.any()):
-        t = claim.maturity - tau
-        factor = partial(_discount, discount, frame.rate, breaks, t)
-        amount = amount * np.where(beyond & claim.continuous, 1, factor(claim.maturity))
-        if date := next((date for date in claim.inner_dates if date > t), None):
-            amount = np.where(beyond, claim.rebate * factor(date), amount)
-    return amount / frame.numeraire(points)
-
-
-def _discount(
-    discount: Callable[[Any], Array], rate: float, breaks: Sequence[float], start: float, end: float
-) -> Array:
-    """exp(−∫ (discount(t) − rate) dt)."""
-    if not reads_time(discount):
-        return np.exp((rate - discount(0.0)) * (end - start))
-    edges = np.union1d(np.linspace(start, end, 5), [t for t in breaks if start < t < end])
-    return np.exp(
-        sum(
-            (b - a) * weight * (rate - discount(a + (b - a) * node))
-            for a, b in itertools.pairwise(edges)
-            for node, weight in zip(*gauss(8), strict=True)
-        )
-    )

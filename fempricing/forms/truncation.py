@@ -10,6 +10,7 @@ from fempricing.forms import features
 from fempricing.forms.coordinates import Plane
 from fempricing.forms.layout import Boxes, Layout
 from fempricing.forms.survey import ABSORBING, BARRIER, NATURAL, OPEN, VANISHING
+from fempricing.forms.zones import exercise_zones, shifted_kinks
 from fempricing.meshing.box import GradedBox, Hole
 from fempricing.meshing.grading import Axis, Focus
 from fempricing.support.arrays import Array, PointFunction
@@ -48,7 +49,7 @@ class Truncation:
         curves, hole = [layout.function(level) for level in claim.kinks or ()], None
         if layout.has_barrier:
             curves += map(_flat, survey.barriers.planes)
-            if not claim.continuous:
+            if not claim.walled:
                 curves += layout.curved_barriers
             elif survey.barriers.planes or layout.curved_barriers:
                 hole = Hole(
@@ -76,6 +77,7 @@ class Truncation:
         )
         marks = self._barrier_marks(centre) if layout.has_barrier else []
         marks += [_Mark(p.axis, p.position, deviation[p.axis]) for p in layout.kink_planes]
+        marks += [_Mark(0, x, deviation[0], is_vertex=False) for x in shifted_kinks(layout)]
         if survey.claim.kinks is None:
             found = features.payoff_breaks(survey.claim, survey.chart, centre, deviation, far)
             for k, (flat, every) in enumerate(found):
@@ -83,11 +85,15 @@ class Truncation:
                 marks += [_Mark(k, x, deviation[k], is_vertex=False) for x in every]
         return [m for m in marks if far[m.axis, 0] <= m.position <= far[m.axis, 1]]
 
+    @cached_property
+    def _exercise_zones(self) -> list[tuple[int, Focus]]:
+        return exercise_zones(self.layout, self.boxes.core)
+
     def _barrier_marks(self, centre: Array) -> list[_Mark]:
         layout, deviation = self.layout, self.layout.deviation
         claim, barriers = layout.survey.claim, layout.survey.barriers
         # Between dates, a jump spreads over the deviation of that interval alone.
-        gap = np.median(np.diff([0, *claim.inner_dates, claim.maturity])) / claim.maturity
+        gap = np.median(np.diff([0, *claim.watch_dates, claim.maturity])) / claim.maturity
         sharpness = 0.7 * math.sqrt(max(gap, 1e-6))
         marks = [_Mark(p.axis, p.position, sharpness * deviation[p.axis]) for p in barriers.planes]
         for k, sigma in enumerate(deviation):
@@ -107,6 +113,7 @@ class Truncation:
         vertices = [mark.position for mark in marks if mark.is_vertex]
         vertices += () if layout.frame.velocity[k] else layout.model_breaks[k]
         foci = self._foci(k, marks, [lower] if low == NATURAL else [])
+        foci += [focus for axis, focus in self._exercise_zones if axis == k]
         if layout.growth[k].any() or layout.damping.growth[k].any():
             centre = layout.frame.numeraire.centre[k]
             foci.append(Focus(centre, centre, 1.0))

@@ -1,7 +1,7 @@
 """Graded vertices along one axis."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,15 @@ _GROWTH = 0.8
 
 @dataclass(frozen=True)
 class Focus:
-    """An interval, perhaps a point, on which the solution varies over the length `width`."""
+    """An interval, perhaps a point, on which the solution varies over the length `width`.
+
+    With `absolute`, that is the size that its cells should have whatever the degree.
+    """
 
     lower: float
     upper: float
     width: float
+    absolute: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,12 @@ class Axis:
 
     def nodes(self, size: float, cells: int | None = None) -> Array:
         """Vertices that equidistribute the length scale: cells of `size` times it, or so many."""
+        if any(focus.absolute for focus in self.foci):
+            foci = [
+                Focus(f.lower, f.upper, f.width / min(size, 1) if f.absolute else f.width)
+                for f in self.foci
+            ]
+            return replace(self, foci=tuple(foci)).nodes(size, cells)
         samples = self._samples()
         density = 1 / self.length_scale((samples[1:] + samples[:-1]) / 2)
         distance = np.concatenate([[0], np.cumsum(density * np.diff(samples))])

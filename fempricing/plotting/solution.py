@@ -1,8 +1,6 @@
 """A solution with its mesh, beside the shares of its error estimate."""
 
 import itertools
-import os
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +9,7 @@ from matplotlib.figure import Figure
 
 from fempricing.adaptation import ErrorShares
 from fempricing.meshing.mesh import Mesh
+from fempricing.plotting.figures import Target, finished, new_figure
 from fempricing.plotting.scene import Scene
 from fempricing.support.arrays import Array, grid, lattice
 
@@ -24,25 +23,14 @@ def plot_solution(
     value: Array,
     shares: ErrorShares,
     tolerance: Array,
-    path: str | os.PathLike[str] | None,
+    path: Target,
     ax: Axes | None,
 ) -> Figure:
     if ax is None:
-        if path is None:
-            import matplotlib.pyplot as plt
-
-            figure = plt.figure(figsize=_SIZE, layout="constrained")
-        else:  # outside pyplot, which would keep every saved figure open
-            figure = Figure(figsize=_SIZE, layout="constrained")
-        ax, budget = figure.subplots(1, 2, width_ratios=[2, 1])
+        ax, budget = new_figure(path, _SIZE).subplots(1, 2, width_ratios=[2, 1])
         _draw_shares(budget, shares, tolerance)
     (_draw_curve if len(at) == 1 else _draw_map)(ax, scene, at, value)
-    root = ax.figure.figure
-    assert isinstance(root, Figure)
-    if path is not None:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        root.savefig(path, dpi=150)
-    return root
+    return finished(ax, path)
 
 
 def _sample(scene: Scene, x: Array) -> Array:

@@ -1,7 +1,8 @@
 """The two entry points, `price` and `solve`, and their result."""
 
 from fempricing.pricing.price import price
+from fempricing.pricing.regions import Region
 from fempricing.pricing.solution import Settings, Solution
 from fempricing.pricing.solve import solve
 
-__all__ = ["Settings", "Solution", "price", "solve"]
+__all__ = ["Region", "Settings", "Solution", "price", "solve"]

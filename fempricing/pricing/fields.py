@@ -4,13 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fempricing.adaptation.estimate import Estimate, locate
 from fempricing.forms.frame import Frame
+from fempricing.forms.problem import Event
+from fempricing.solvers.contact import Contact
 from fempricing.solvers.march import final_rate
+from fempricing.solvers.schemes.bdf import backward_difference
 from fempricing.support.arrays import Array, Mask
+from fempricing.support.differences import differences
 
 Derivatives = tuple[Array, Array, Array]
 """The gradient (d, n), the Hessian (d, d, n) and the time derivative (n,)."""
@@ -53,6 +58,65 @@ class FiniteElementField(Field):
     def derivatives(self, x: Array) -> Derivatives:
         space, where = self._rich_space, locate(self._mesh, x)
         return (*space.derivatives(self._rich_u, *where), space.values(self._rate, *where))
+
+
+class ContactField(Field):
+    """The solution at the horizon of a problem with obstacles."""
+
+    def __init__(self, result: Estimate) -> None:
+        plan, space = result.discretisation, result.reported.space
+        *earlier, (t, u) = result.reported.trajectory.frames[-1][-3:]
+        self._mesh, self._contact = plan.mesh, Contact(plan.problem, space, u, t)
+        if earlier:
+            weights = backward_difference(np.array([t - before for before, _ in earlier]))
+            self._rate = weights @ [u, *(state for _, state in earlier)]
+        else:  # a single step
+            self._rate = final_rate(plan.system(space), plan.schedule.legs[-1], u[: space.size])
+
+    def covers(self, x: Array) -> Mask:
+        return self._mesh.locate(x)[0] >= 0
+
+    def values(self, x: Array) -> Array:
+        return self._contact.values(*locate(self._mesh, x))
+
+    def derivatives(self, x: Array) -> Derivatives:
+        return self._contact.derivatives(self._rate, *locate(self._mesh, x))
+
+
+def solution_field(result: Estimate) -> Field:
+    constrained = result.discretisation.problem.constrained
+    return ContactField(result) if constrained else FiniteElementField(result)
+
+
+@dataclass(frozen=True)
+class Opened(Field):
+    """A price just before an event of today, from the price just after it."""
+
+    after: Field
+    event: Event
+
+    def origin(self, x: Array) -> Array:
+        return self.event.origin(x) if self.event.origin else x
+
+    def covers(self, x: Array) -> Mask:
+        return self.after.covers(self.origin(x))
+
+    def values(self, x: Array) -> Array:
+        return self.event.update(x, self.after.values(self.origin(x)))
+
+    def derivatives(self, x: Array) -> Derivatives:
+        """By differences of the event applied to the Taylor polynomial of the price after it."""
+        centre = self.origin(x)
+        value, (delta, gamma, theta) = self.after.values(centre), self.after.derivatives(centre)
+
+        def opened(x: Array, shift: Any = 0.0) -> Array:
+            step = self.origin(x) - centre
+            slope = delta + (gamma * step).sum(axis=1) / 2
+            return self.event.update(x, value + (slope * step).sum(axis=0) + shift)
+
+        shift = 1e-9 * np.abs(value) + 1e-300
+        passes = np.round((opened(x, shift) - opened(x)) / shift)
+        return (*differences(opened, x, 1e-4 * np.abs(x) + 1e-8), passes * theta)
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,23 @@
 """The path of a state that has no noise, and its discount factor."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fempricing.forms.inspection import time_breaks
 from fempricing.models.sde import SDE
-from fempricing.support.arrays import Array, Mask
-
-_SCAN = 20_000
+from fempricing.support.arrays import Array, Mask, SpaceTimeFunction
 
 
 class Path:
-    """Follows the drift from date to date. At a bound that it is driven through, it stops."""
+    """Follows the drift over an interval. At a bound that it is driven through, it stops."""
 
-    def __init__(
-        self, sde: SDE, state: Array, maturity: float, dates: Sequence[float], rtol: float
-    ) -> None:
+    def __init__(self, sde: SDE, state: Array, edges: Array, samples: int, rtol: float) -> None:
+        """`edges` are the interval's ends, and the breaks in the coefficients between them."""
         self._sde, self._rtol, self._stopped = sde, rtol, False
         self._bounds = np.array(sde.bounds).T[:, :, None]
-        breaks = time_breaks(self._motion, state[:, None], maturity)
-        edges = np.unique([0, *breaks, *dates, maturity])
-        self.times = np.union1d(np.linspace(0, maturity, _SCAN + 1), edges)
+        self.times = np.union1d(np.linspace(edges[0], edges[-1], samples + 2), edges)
         """Close enough to scan the path by."""
         self._starts: list[float] = []
         self._legs: list[Any] = []
@@ -64,7 +58,7 @@ class Path:
             dense_output=True,
             rtol=self._rtol,
             atol=self._rtol * 1e-3 * (np.abs(path) + 1e-3),
-            max_step=self.times[-1] / 4,
+            max_step=np.ptp(self.times) / 4,
         )
         if not result.success:
             state = path[:-1].tolist()
@@ -91,6 +85,17 @@ class Path:
     def first(self, holds: Callable[[Array], Mask]) -> list[float]:
         """The first time at which a condition on the state holds, if there is one."""
         return _first(lambda t: holds(self.state(t)), self.times)
+
+    def best(self, worth: SpaceTimeFunction, start: float, end: float) -> float:
+        """The most that `worth`, which does not change with time, comes to once discounted."""
+        times = np.array([start, *self.times[(self.times > start) & (self.times < end)], end])
+        best = -np.inf
+        for _ in range(7):
+            values = self.discount(times) * worth(self.state(times), 0.0)
+            k = int(np.argmax(values))
+            best = max(best, float(values[k]))
+            times = np.linspace(times[max(k - 1, 0)], times[min(k + 1, len(times) - 1)], 201)
+        return best
 
 
 def _first(holds: Callable[..., Mask], times: Array) -> list[float]:

@@ -11,29 +11,30 @@ import skfem
 
 from fempricing.adaptation import Iteration
 from fempricing.adaptation.options import Options
-from fempricing.contracts import Option
-from fempricing.forms.claim import Claim, claims
+from fempricing.contracts import ConvertibleBond, Option
+from fempricing.forms.claim import Claim
+from fempricing.forms.convertible_claim import convertible_claim
 from fempricing.forms.coordinates import COORDINATES
 from fempricing.forms.frame import FRAMES
+from fempricing.forms.option_claims import option_claims
 from fempricing.forms.translation import Choices
 from fempricing.meshing import Box
-from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.sources import as_domain
 from fempricing.models.sde import Model
-from fempricing.plotting.scene import Scene
+from fempricing.pricing import views
 from fempricing.pricing.fields import Sum
 from fempricing.pricing.solution import Settings, Solution, warn_unless_converged
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.pricing.valuation import Request, Valuation, value_claim
 from fempricing.support import checks
-from fempricing.support.arrays import Array, grid, lattice
+from fempricing.support.arrays import Array, grid
 from fempricing.support.runtime import small_arrays
 
 
 @small_arrays()
 def price(
     model: Model,
-    contract: Option,
+    contract: Option | ConvertibleBond,
     at: Any,
     rtol: float = 1e-4,
     atol: float | None = None,
@@ -48,6 +49,7 @@ def price(
     estimator: str | None = None,
     scheme: str | None = None,
     steps: int | None = None,
+    obstacle_method: str | None = None,
     linear_solver: str | None = None,
     assembler: str | None = None,
     max_dofs: int | None = None,
@@ -70,8 +72,9 @@ def price(
         cells: their number on each axis.
         adaptation: "goal", "uniform" or "none", which is the default when the mesh is given.
         estimator: "dual-weighted".
-        scheme: "krylov", "radau", "bdf2", "crank-nicolson" or "implicit-euler".
+        scheme: "krylov", "radau", "bdf3", "bdf2", "crank-nicolson" or "implicit-euler".
         steps: the number of time steps.
+        obstacle_method: "active-set" or "splitting", for American exercise and convertibles.
         linear_solver: "banded", "superlu" or "pardiso".
         assembler: "batched" or "scikit-fem".
         max_dofs, max_seconds: the budgets. The first solve always runs to its end.
@@ -80,8 +83,10 @@ def price(
     started = time.perf_counter()
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model, such as BlackScholes(0.2), got {model!r}")
-    if not isinstance(contract, Option):
-        raise TypeError(f"contract must be an Option(payoff, maturity), got {contract!r}")
+    if not isinstance(contract, Option | ConvertibleBond):
+        raise TypeError(
+            f"contract must be an Option(payoff, maturity) or a ConvertibleBond, got {contract!r}"
+        )
     sde = model.sde()
     if sde.dimension > 3:
         raise ValueError(f"the model has {sde.dimension} variables, and finite elements go up to 3")
@@ -95,14 +100,19 @@ def price(
         estimator,
         scheme,
         steps,
+        obstacle_method,
         linear_solver,
         assembler,
         max_dofs,
         max_seconds,
         progress,
     )
-    parts = claims(sde, contract)
-    tolerance = Tolerance.of(rtol, atol, _scale(contract, parts[0], states))
+    if isinstance(contract, Option):
+        parts = option_claims(sde, contract)
+        scale = _scale(contract, parts[0], states)
+    else:
+        parts, scale = [convertible_claim(sde, contract)], contract.face
+    tolerance = Tolerance.of(rtol, atol, scale)
     request = Request(states, tolerance, options, choices, started)
     valuation = (
         value_claim(parts[0], request, tolerance)
@@ -131,7 +141,8 @@ def price(
         time.perf_counter() - started,
         _field=valuation.field,
         _read=sde.states,
-        _scene=partial(_scene, parts[0], replace(valuation, outcome=None), final, states),
+        _regions=views.regions(parts[0], valuation, states),
+        _scene=partial(views.scene, parts[0], replace(valuation, outcome=None), final, states),
     )
     return warn_unless_converged(solution, obstacle)
 
@@ -205,31 +216,4 @@ def _value_pair(parts: list[Claim], request: Request) -> Valuation:
         field=Sum([first.field, second.field]),
         shares=first.shares.combined(second.shares, np.add),
         history=tuple(map(completed, second.history)) or first.history,
-    )
-
-
-def _scene(claim: Claim, valuation: Valuation, mesh: Mesh | None, states: Array) -> Scene:
-    sde, place = claim.sde, None
-    corners = np.hstack([0.8 * states, 1.25 * states + (states == 0)])
-    if (translation := valuation.translation) is not None:
-        place = translation.frame.states
-        corners = np.hstack([states, place(lattice(translation.window, 5))])
-        # A wide lognormal spread would squeeze the states into a corner.
-        corners = np.minimum(
-            corners,
-            np.where(translation.frame.chart.logarithmic, 2.5 * states.max(axis=1), np.inf)[
-                :, None
-            ],
-        )
-    lower, upper = np.array(sde.bounds).T
-    window = np.clip([corners.min(axis=1), corners.max(axis=1)], lower, upper).T
-    return Scene(
-        sde.variables,
-        "price",
-        window,
-        valuation.field.covers,
-        valuation.field.values,
-        mesh,
-        place,
-        claim.payoff,
     )

@@ -1,15 +1,19 @@
 """Values where no equation is left to solve: knocked out, no time, or no randomness."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from fempricing.forms.claim import Claim
+from fempricing.forms.inspection import time_breaks
 from fempricing.pricing.fields import Derivatives, Field, zero_derivatives
 from fempricing.pricing.path import Path
 from fempricing.support.arrays import Array, Mask
+from fempricing.support.differences import differences
+
+_SCAN = 20_000
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class KnockedOut(Field):
     claim: Claim
 
     def covers(self, x: Array) -> Mask:
-        return self.claim.is_hit(x, 0.0)
+        return self.claim.is_out(x)
 
     def values(self, x: Array) -> Array:
         return np.full(x.shape[1], self.claim.rebate)
@@ -40,7 +44,7 @@ class Certain(Field):
 
     def values(self, x: Array, rtol: float = 3e-14) -> Array:
         if self.claim.maturity == 0:
-            return self.claim.at_maturity(x)
+            return self.claim.at_maturity(x).reshape(-1, x.shape[1])[0]
         return np.array([_follow(self.claim, state, rtol) for state in x.T])
 
     def errors(self, x: Array, values: Array) -> Array:
@@ -55,16 +59,11 @@ class Certain(Field):
         sde = self.claim.sde
         h = 1e-4 * np.where(x == 0, np.abs(self.values(x)) + 1e-2, np.abs(x))
         centre = np.maximum(x, np.array(sde.bounds)[:, :1] + 2 * h)
-        steps = np.eye(len(x))[:, :, None] * h
-
-        def slope(f: Callable[[Array], Array], x: Array) -> Array:
-            return np.array(
-                [(f(x + step) - f(x - step)) / (2 * h[k]) for k, step in enumerate(steps)]
-            )
-
-        delta = slope(self.values, centre)
+        delta, gamma = differences(self.values, centre, h)
         theta = sde.discount(x, 0.0) * self.values(x) - (sde.drift(x, 0.0) * delta).sum(axis=0)
-        return delta, slope(partial(slope, self.values), centre), theta
+        if self.claim.floor and not self.claim.partner:  # an exercised claim does not age
+            theta = np.where(self.values(x) <= self.claim.floor(x, 0.0), 0, theta)
+        return delta, gamma, theta
 
 
 def is_still(claim: Claim, x: Array) -> Mask:
@@ -84,10 +83,45 @@ def has_no_noise(claim: Claim, x: Array) -> Mask:
 
 
 def _follow(claim: Claim, state: Array, rtol: float) -> float:
-    path = Path(claim.sde, state, claim.maturity, claim.inner_dates, rtol)
-    hits = [t for t in claim.inner_dates if claim.is_beyond(path.state(t))[0]]
-    if claim.continuous:
-        hits = path.first(claim.is_beyond)
-    if hits:
-        return claim.rebate * float(path.discount(hits[0])[0])
-    return float((path.discount(claim.maturity) * claim.at_maturity(path.state(claim.maturity)))[0])
+    """Follow the state forwards from date to date, and then value it backwards."""
+    if claim.breaks or claim.income or (claim.partner and not claim.partner.leads):
+        raise ValueError(
+            "a convertible bond with call or put windows, recovery or a credit spread needs a "
+            "stock that has a positive price and a positive volatility"
+        )
+    sde, events, x = claim.sde, claim.events, state[:, None]
+    breaks = np.array(
+        time_breaks(
+            lambda x, t: np.vstack([sde.drift(x, t), [sde.discount(x, t)]]), x, claim.maturity
+        )
+    )
+    dates, paths = [0.0, *(event.time for event in events), claim.maturity], []
+    for (start, end), event in zip(itertools.pairwise(dates), [*events, None], strict=True):
+        edges = np.array([start, *breaks[(breaks > start) & (breaks < end)], end])
+        paths.append(Path(sde, x[:, 0], edges, int(_SCAN * (end - start) / claim.maturity), rtol))
+        x = paths[-1].state(end)
+        x = event.origin(x) if event and event.origin else x
+    value = claim.at_maturity(x)
+    for path, event in zip(paths[::-1], [*events[::-1], None], strict=True):
+        value = _back_along(claim, path, value)
+        if event:
+            value = event.update(paths[events.index(event)].state(event.time), value)
+    return float(value.flat[0])
+
+
+def _back_along(claim: Claim, path: Path, value: Array) -> Array:
+    """From the value at a path's end to that at its start."""
+    start, end = path.times[[0, -1]]
+    hits = path.first(claim.is_beyond) if claim.continuous else []
+    if hits and claim.walled:
+        value, end = np.full(1, claim.rebate), hits[0]
+    value = value * path.discount(end)
+
+    def exercised(later: Array, start: float) -> Array:
+        return np.maximum(later, path.best(claim.floor, start, end)) if claim.floor else later
+
+    if claim.partner is None:
+        return exercised(value, start)
+    return np.array(
+        [exercised(value[1], hits[0]) if hits else value[0], exercised(value[1], start)]
+    )

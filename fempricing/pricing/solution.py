@@ -15,6 +15,7 @@ from fempricing.meshing import Box
 from fempricing.meshing.mesh import Mesh
 from fempricing.plotting.scene import Scene
 from fempricing.pricing.fields import Derivatives, Field
+from fempricing.pricing.regions import Region
 from fempricing.support.arrays import Array
 from fempricing.support.warnings import ConvergenceWarning, warn
 
@@ -37,6 +38,7 @@ class Settings:
     degree: int
     scheme: str
     steps: int | None
+    obstacle_method: str | None
     linear_solver: str
     assembler: str
     estimator: str
@@ -53,7 +55,8 @@ class Settings:
             getattr(plan.mesh, "shape", len(plan.mesh.cells)),
             plan.degree,
             plan.scheme.name,
-            plan.schedule.steps if plan.scheme.order else None,
+            outcome.record.steps if plan.scheme.order else None,
+            plan.obstacle_method,
             system.linear_solver.name,
             plan.assembler,
             "dual-weighted",
@@ -86,6 +89,7 @@ class Solution:
     _field: Field = field(kw_only=True)
     _read: Callable[[str, Any], Array] = field(kw_only=True)
     _scene: Callable[[], Scene] = field(kw_only=True)
+    _regions: dict[int, Region] = field(kw_only=True)
 
     def __repr__(self) -> str:
         value = np.array2string(self.value, precision=10, threshold=8, separator=", ")
@@ -123,6 +127,21 @@ class Solution:
     def theta(self) -> Array:
         """The derivative in time, per year of calendar time for a price, shape (n,)."""
         return self._derivatives[2].copy()
+
+    @property
+    def exercise_region(self) -> Region:
+        """Where the holder exercises, converts or puts; in a `Problem`, where u = obstacle."""
+        return self._region(-1, "exercise_region needs early exercise or an obstacle")
+
+    @property
+    def call_region(self) -> Region:
+        """Where the issuer calls; for a `Problem`, where u is on `upper_obstacle`."""
+        return self._region(1, "call_region needs a call window or an upper_obstacle")
+
+    def _region(self, side: int, fault: str) -> Region:
+        if side not in self._regions:
+            raise ValueError(fault + ", and an equation to solve" * (self.problem is None))
+        return self._regions[side]
 
     def __call__(self, points: Any) -> Array:
         """The solution at other states, given as `at` is. The error estimate is for `at` alone."""

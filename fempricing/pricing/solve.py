@@ -17,7 +17,9 @@ from fempricing.forms.problem import OpenSide
 from fempricing.meshing import Box
 from fempricing.meshing.mesh import Mesh
 from fempricing.plotting.scene import Scene
-from fempricing.pricing.fields import FiniteElementField
+from fempricing.pricing.fields import solution_field
+from fempricing.pricing.level_sets import contact_slices
+from fempricing.pricing.regions import Region
 from fempricing.pricing.solution import Settings, Solution, warn_unless_converged
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.solvers.system import boundary_data
@@ -40,6 +42,7 @@ def solve(
     estimator: str | None = None,
     scheme: str | None = None,
     steps: int | None = None,
+    obstacle_method: str | None = None,
     linear_solver: str | None = None,
     assembler: str | None = None,
     max_dofs: int | None = None,
@@ -62,6 +65,7 @@ def solve(
         estimator,
         scheme,
         steps,
+        obstacle_method,
         linear_solver,
         assembler,
         max_dofs,
@@ -79,7 +83,7 @@ def solve(
     goal = Goal(points, np.ones(points.shape[1]), tolerance, tolerance.relative)
     outcome = meet_tolerance(graded, goal, options, started)
 
-    field, final = FiniteElementField(outcome.result), outcome.result.discretisation.mesh
+    field, final = solution_field(outcome.result), outcome.result.discretisation.mesh
     settings = Settings.of(outcome, final.nodes.reshape(len(points), -1), "identity", "fixed")
     window = np.array([settings.domain.lower, settings.domain.upper]).T
     scene = partial(
@@ -101,6 +105,18 @@ def solve(
         _field=field,
         _read=read,
         _scene=scene,
+        _regions={
+            side: Region.of(
+                contact_slices(outcome.result, side, None),
+                variables,
+                _read=read,
+                _window=window.copy,
+                _horizon=problem.horizon,
+                _on_dates=False,
+            )
+            for side, obstacle in ((-1, problem.obstacle), (1, problem.upper_obstacle))
+            if obstacle is not None
+        },
     )
     return warn_unless_converged(solution, outcome.obstacle)
 
@@ -122,6 +138,12 @@ def _data_size(problem: Problem, mesh: Mesh) -> float:
             min(problem.horizon, 1.0)
             * np.abs(evaluate("source", problem.source or 0.0, x, t)).max()
         )
+        if problem.obstacle is not None:  # only what lifts the solution counts
+            sizes.append(evaluate("obstacle", problem.obstacle, x, t, absent=-np.inf).max())
+        if problem.upper_obstacle is not None:
+            sizes.append(
+                -evaluate("upper_obstacle", problem.upper_obstacle, x, t, absent=np.inf).min()
+            )
         for kind, factor in (("dirichlet", 1.0), ("neumann", length)):
             sizes += [
                 factor * np.abs(evaluate(name, datum, mesh.face_centres()[:, faces], t)).max()

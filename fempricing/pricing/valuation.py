@@ -11,10 +11,11 @@ from fempricing.adaptation.loop import Outcome, meet_tolerance
 from fempricing.adaptation.options import Options
 from fempricing.adaptation.records import Goal
 from fempricing.forms.claim import Claim
+from fempricing.forms.problem import Event
 from fempricing.forms.translation import Choices, Translation, translate
 from fempricing.meshing.domain import MeshDomain
 from fempricing.meshing.mesh import Mesh
-from fempricing.pricing.fields import Field, FiniteElementField, FramedField, Patchwork
+from fempricing.pricing.fields import Field, FramedField, Opened, Patchwork, solution_field
 from fempricing.pricing.settled import Certain, KnockedOut, has_no_noise, is_still
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.support.arrays import Array, Mask
@@ -43,6 +44,8 @@ class Valuation:
 
 def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array]) -> Valuation:
     """Value the claim so that the error is within `allowed(values)`."""
+    if claim.opening:
+        return _value_opened(claim, claim.opening, request, allowed)
     states, tolerance = request.states, request.tolerance
     knocked = KnockedOut(claim)
     certain = Certain(claim, partial(is_still, claim))
@@ -86,6 +89,40 @@ def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array
     return replace(valuation, shares=replace(valuation.shares, truncation=truncation))
 
 
+def _value_opened(
+    claim: Claim, opening: Event, request: Request, allowed: Callable[[Array], Array]
+) -> Valuation:
+    """Today's event acts on the value after it, and does not enlarge its error."""
+
+    def update(x: Array, value: Array) -> Array:
+        # A knock-in's partner counts only beyond the barrier, where the two are equal.
+        new = (
+            opening.update(x, np.array([value, value]))[0]
+            if claim.partner
+            else opening.update(x, value)
+        )
+        return np.where(claim.is_out(x), claim.rebate, new)
+
+    def completed(record: Iteration) -> Iteration:
+        return replace(record, value=update(states, record.value))
+
+    states, options = request.states, request.options
+    if (report := options.progress) is not None:
+        options = replace(options, progress=lambda record: report(completed(record)))
+    later = replace(
+        request, states=opening.origin(states) if opening.origin else states, options=options
+    )
+    after = value_claim(
+        replace(claim, begun=True), later, lambda values: allowed(update(states, values))
+    )
+    return replace(
+        after,
+        value=update(states, after.value),
+        field=Opened(after.field, replace(opening, update=update)),
+        history=tuple(map(completed, after.history)),
+    )
+
+
 def _solve(
     translation: Translation,
     request: Request,
@@ -120,7 +157,7 @@ def _solve(
     )
     outcome = meet_tolerance(problem, goal, options, request.started)
     record = completed(outcome.record)
-    field = Patchwork([settled.field, FramedField(FiniteElementField(outcome.result), frame)])
+    field = Patchwork([settled.field, FramedField(solution_field(outcome.result), frame)])
     return Valuation(
         record.value,
         record.shares,

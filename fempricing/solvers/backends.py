@@ -81,27 +81,27 @@ class Banded(Backend):
 
     def __init__(self, numbers: Indices, size: int) -> None:
         super().__init__(numbers, size)
-        self._order: Indices | slice = slice(None)
+        self.order: Indices | slice = slice(None)
         self._rank: Indices | slice = slice(None)
         self._measure(numbers)
         if self.band > max(size // 2, 128):
             from scipy.sparse.csgraph import reverse_cuthill_mckee
 
             ones = np.ones((*numbers.shape, numbers.shape[1]), dtype=bool)
-            self._order = reverse_cuthill_mckee(self.matrix(ones), True)
-            self._rank = np.argsort(self._order)
+            self.order = reverse_cuthill_mckee(self.matrix(ones), True)
+            self._rank = np.argsort(self.order)
             self._measure(np.where(numbers < 0, -1, self._rank[numbers]))
 
     def _measure(self, numbers: Indices) -> None:
-        self._numbers = numbers
-        self._first, self._last = elimination.profile(numbers, self.size)
-        self.band = int((self._last - np.arange(self.size)).max(initial=1)) - 1
+        self.ordered = numbers
+        self.first, self.last = elimination.profile(numbers, self.size)
+        self.band = int((self.last - np.arange(self.size)).max(initial=1)) - 1
 
     def _factorise(self, blocks: Array) -> Solve:
-        order, rank, first, last = self._order, self._rank, self._first, self._last
+        order, rank, first, last = self.order, self._rank, self.first, self.last
         base, stride = self.band, 2 * self.band + elimination.BLOCK
         a = np.zeros(self.size * (stride + 1), dtype=blocks.dtype)
-        elimination.scatter(blocks, self._numbers, a, base, stride)
+        elimination.scatter(blocks, self.ordered, a, base, stride)
         if not elimination.eliminate(a, base, stride, first, last, self.size):
             return super()._factorise(blocks)
 

@@ -5,13 +5,13 @@ only the nodes on cell boundaries: about a third of them for Q5.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fempricing.meshing.cells import Lagrange
 from fempricing.solvers import elimination
-from fempricing.solvers.backends import Solve, SuperLU, choose_backend
+from fempricing.solvers.backends import Banded, Solve, SuperLU, choose_backend
 from fempricing.solvers.space import Masses, Space
 from fempricing.support.arrays import Array, Indices
 
@@ -21,6 +21,21 @@ def _inner_first(element: Lagrange) -> tuple[Indices, int]:
     """The element's nodes with the inner ones first, and how many those are."""
     outer = np.asarray(element.on_face.any(axis=0))
     return np.argsort(outer, kind="stable"), int((~outer).sum())
+
+
+class BandLayout(NamedTuple):
+    """How cells condense into a band, for kernels that factorise by themselves."""
+
+    dofs: Indices
+    """Of each cell, its `inner` nodes first."""
+    inner: int
+    numbers: Indices
+    """The band's rows of the other nodes of each cell."""
+    shared: Indices
+    """The dof of each row."""
+    first: Indices
+    last: Indices
+    band: int
 
 
 class LinearSolver:
@@ -39,6 +54,16 @@ class LinearSolver:
         free = np.zeros(self._space.size, dtype=bool)
         free[dofs], free[self._fixed] = True, False
         return np.flatnonzero(free), np.where(free, np.cumsum(free) - 1, -1)[dofs]
+
+    def band_layout(self) -> tuple[Any, ...] | None:
+        """A `BandLayout` as a plain tuple, which numba takes faster; None for other backends."""
+        if not isinstance(band := self._backend, Banded):
+            return None
+        rows = (band.ordered, self._shared[band.order], band.first, band.last, band.band)
+        return tuple(BandLayout(self._dofs, self._inner, *rows))
+
+    def inner_first(self, local: Array) -> Array:
+        return local.take(self._order, axis=1).take(self._order, axis=2)
 
     def factorise(self, operator: Array, masses: Masses, shift: complex) -> Solve:
         """Of A + shift·M."""

@@ -7,30 +7,31 @@ from functools import partial
 
 import numpy as np
 
-from fempricing.forms.problem import Event, Problem
+from fempricing.forms.problem import Event, Problem, combined
 from fempricing.meshing.grading import apportion
-from fempricing.solvers.projection import moments
+from fempricing.solvers.events import adjoint_load, load_after
 from fempricing.solvers.schemes.base import Accuracy, Arrival, Leg, Scheme
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
-from fempricing.support.functions import evaluate
 
 _SAME_TIME = 1e-10
 _FRACTIONS = np.array([0.004, 0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97, 0.996])
 """Where in a leg snapshots are taken: u changes fastest at its start, the adjoint at its end."""
+_FRAMES = 40
 _MANY_LEGS = 16
 """Beyond this, each leg is short enough for its last state to stand for all of it."""
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The legs between breaks and events, and the events that end each leg."""
+    """The legs between breaks and events, and the event that ends each leg."""
 
     legs: tuple[Leg, ...]
-    events: tuple[tuple[Event, ...], ...]
+    events: tuple[Event | None, ...]
+    constrained: bool
 
     @classmethod
-    def of(cls, problem: Problem, breaks: Sequence[float]) -> "Schedule":
+    def of(cls, problem: Problem, breaks: Sequence[float], grading: str = "even") -> "Schedule":
         gap = _SAME_TIME * problem.horizon
         times = [0.0]
         for t in sorted([*breaks, *(event.time for event in problem.events)]):
@@ -42,8 +43,10 @@ class Schedule:
             if not gap < event.time < problem.horizon - gap:
                 raise ValueError(f"the event at {event.time} is too close to 0 or to the horizon")
             events[np.searchsorted(times, event.time, side="right") - 2].append(event)
-        legs = tuple(Leg(start, end, 1) for start, end in itertools.pairwise(times))
-        return cls(legs, tuple(map(tuple, events)))
+        legs = tuple(Leg(start, end, 1, grading) for start, end in itertools.pairwise(times))
+        return cls(
+            legs, tuple(combined(group) if group else None for group in events), problem.constrained
+        )
 
     @property
     def steps(self) -> int:
@@ -51,6 +54,8 @@ class Schedule:
 
     @property
     def fractions(self) -> Array:
+        if self.constrained:  # close enough to follow a free boundary
+            return np.linspace(0, 1, max(_FRAMES // len(self.legs), 2)) ** 2
         return _FRACTIONS if len(self.legs) <= _MANY_LEGS else np.array([0.0, 1.0])
 
     def with_steps(self, total: int) -> "Schedule":
@@ -76,6 +81,8 @@ class Trajectory:
     iteration_error: float
     quadrature_error: float
     steps: int
+    frames: list[Sequence[tuple[float, Array]]]
+    """For each leg under obstacles, the times and states of some of its steps."""
 
     @property
     def final(self) -> Array:
@@ -86,51 +93,33 @@ def march(
     system: System, scheme: Scheme, schedule: Schedule, load: Array, accuracy: Accuracy
 ) -> Trajectory:
     """From the initial load to the horizon. `accuracy` bounds iterations and quadrature."""
-    ends, snapshots = [], []
+    ends, snapshots, frames = [], [], []
     iteration_error, quadrature_error, steps = 0.0, 0.0, 0
     inner = accuracy.part(1 / len(schedule.legs))
-    space = system.space
-    for leg, events in zip(schedule.legs, schedule.events, strict=True):
+    system.restart()
+    for leg, event in zip(schedule.legs, schedule.events, strict=True):
+        system.begin_leg()
         asked = replace(inner, watched=accuracy.watched) if leg is schedule.legs[-1] else inner
         arrival = scheme.advance(system, load, leg, asked, schedule.fractions)
         if not np.isfinite(arrival.state).all() or not np.isfinite(arrival.error):
             raise OverflowError(f"the solution overflows before t = {leg.end:g}")
         ends.append(arrival.state)
         snapshots.append(_snapshots(arrival, schedule))
+        frames.append(arrival.frames if system.problem.constrained else ())
         iteration_error, steps = iteration_error + arrival.error, steps + arrival.steps
-        if events:
-            updated = moments(
-                space.mesh,
-                _update(system.problem, events),
-                space.degree + 1,
-                inner.tolerance / 4,
-                (space, arrival.state),
-            )
-            load, quadrature_error = updated.load(space), quadrature_error + updated.error
+        if event:
+            load, error = load_after(event, system, arrival.state, inner.quadrature)
+            quadrature_error += error
         elif leg is not schedule.legs[-1]:
             load = system.mass(arrival.state)
-    return Trajectory(ends, snapshots, iteration_error, quadrature_error, steps)
+    iteration_error += system.defect
+    return Trajectory(ends, snapshots, iteration_error, quadrature_error, steps, frames)
 
 
 def _snapshots(arrival: Arrival, schedule: Schedule) -> Callable[[], Array]:
     if len(schedule.legs) <= _MANY_LEGS:
         return arrival.snapshots
     return partial(np.tile, arrival.state, (2, 1))
-
-
-def _update(problem: Problem, events: Sequence[Event]) -> Callable[[Array, Array], Array]:
-    """The state after the events, times the capacity."""
-
-    def update(x: Array, u: Array) -> Array:
-        for event in events:
-            u = evaluate(
-                f"the update at t = {event.time:g}",
-                lambda x, u=u, event=event: event.update(x, u),
-                x,
-            )
-        return u * problem.capacity_at(x)
-
-    return update
 
 
 def march_adjoint(
@@ -141,15 +130,12 @@ def march_adjoint(
     snapshots: list[Array] = []
     load, state = goal, goal
     size = np.abs(goal).sum() / assembler.dx.sum()
-    for leg, events, u in zip(
+    for leg, event, u in zip(
         schedule.legs[::-1], schedule.events[::-1], primal.ends[::-1], strict=True
     ):
-        if events:  # z passes through an event times ∂update/∂u
-            before, update = assembler.at_quadrature(u), _update(system.problem, events)
-            h = 1e-6 * (np.abs(before).max() or 1.0)
-            slope = (update(assembler.x, before + h) - update(assembler.x, before - h)) / (2 * h)
-            load = assembler.load(slope * assembler.at_quadrature(state))
-        mirrored = Leg(horizon - leg.end, horizon - leg.start, leg.steps)
+        if event:
+            load = adjoint_load(event, system, u, state)
+        mirrored = replace(leg, start=horizon - leg.end, end=horizon - leg.start)
         arrival = scheme.advance(adjoint, load, mirrored, Accuracy(1e-3 * size), schedule.fractions)
         snapshots.insert(0, _snapshots(arrival, schedule)()[::-1])
         load, state = system.mass(arrival.state), arrival.state
@@ -158,9 +144,9 @@ def march_adjoint(
 
 def final_rate(system: System, leg: Leg, state: Array) -> Array:
     """u′ at the leg's end from M u′ = F − A u, with a backward difference of g."""
-    t, h = leg.time(leg.steps), 1e-4 * leg.step
+    t, h = leg.times[-1], 1e-4 * float(leg.sizes[-1])
     g = [system.boundary(t - n * h) for n in range(3)]
     fixed = (3 * (g[0] - g[1]) - (g[1] - g[2])) / (2 * h)
-    load = system.forcing(t) - system.operator(t, state) - system.mass(fixed)
+    load = system.forcing(t) - system.operator(t, state) - system.masses.multiply(fixed)
     nothing = np.zeros_like(system.matrices(t))
     return fixed + system.linear_solver.factorise(nothing, system.masses, 1.0)(load, False)

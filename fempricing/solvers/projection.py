@@ -20,7 +20,7 @@ from fempricing.solvers.space import Space
 from fempricing.support.arrays import Array, Indices, grid, invert
 
 Integrand = Callable[[Array, Any], Array]
-"""f(x, u), where u is a finite-element function's value at x, or None."""
+"""f(x, u), where u holds the values at x of the `field`'s functions, a row each, or is None."""
 
 _INSET = 1e-11  # keeps the end points off a jump that lies exactly on a cell's side
 _PIECES = 4
@@ -93,7 +93,7 @@ def moments(
     reference, stretch = mesh.cell.from_cube(grid(*[x] * d))
     determinant = np.abs(invert(mesh.jacobian(reference))[1])
     volume = determinant.mean(axis=1)
-    u = None if field is None else field[1][field[0].dofs] @ field[0].element.values(reference).T
+    u = field and field[1][:, field[0].dofs] @ field[0].element.values(reference).T
     values = f(mesh.map(reference), u) * (stretch * determinant / volume[:, None])
     size = np.abs(values).max(axis=1)
     values = values.reshape(cells, *[len(x)] * d)
@@ -111,7 +111,8 @@ def moments(
         points, jacobian = mesh.map_points(owners, reference)
         if not mesh.affine:
             stretch = stretch * np.abs(invert(jacobian)[1]) / volume[owners]
-        return stretch * f(points, field and field[0].values(field[1], owners, reference))
+        u = field and np.array([field[0].values(row, owners, reference) for row in field[1]])
+        return stretch * f(points, u)
 
     rough = np.flatnonzero(errors > tolerance + d * _NOISE * size)
     if len(rough):

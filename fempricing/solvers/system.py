@@ -3,9 +3,10 @@
 import copy
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -113,12 +114,38 @@ class System:
             else:
                 self._neumann.append((name, datum, FaceAssembler(space, faces)))
         self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
-        self.linear_solver = LinearSolver(space, self.fixed, linear_solver)
+        self._backend = linear_solver
         self.source_load: Array | None = None
         """Set to an accurate ∫ source·φ, if the source is constant in time."""
         self._steady: Array | None = None
         self._transposed = False
-        self._memory: dict[str, dict[Hashable, Any]] = {}
+        self._memory: dict[str, dict[Hashable, Any]] = defaultdict(dict)
+
+    @cached_property
+    def linear_solver(self) -> LinearSolver:
+        return LinearSolver(self.space, self.fixed, self._backend)
+
+    @cached_property
+    def free_solver(self) -> LinearSolver:
+        """One that fixes no node."""
+        if not len(self.fixed):
+            return self.linear_solver
+        return LinearSolver(self.space, self.fixed[:0], self._backend)
+
+    def restart(self) -> None:
+        """Forget what the steps of an earlier march have left."""
+
+    def begin_leg(self) -> None:
+        """Forget what an event makes untrue."""
+
+    @property
+    def defect(self) -> float:
+        """What the steps' own iterations have left unconverged."""
+        return 0.0
+
+    def check_time(self) -> None:
+        if self.deadline.binding and self.deadline.passed:
+            raise OutOfTimeError
 
     def adjoint(self) -> "System":
         """M z′ + A(horizon − t)ᵀ z = 0 with z = 0 at the fixed nodes, on the same factors."""
@@ -138,7 +165,7 @@ class System:
 
     def matrices(self, t: float) -> Array:
         t = self._clock(t)
-        return self._recall("matrices", t, lambda: self._matrices(t))
+        return self._recall("matrices", t, self._matrices)
 
     def _matrices(self, t: float) -> Array:
         local = (
@@ -161,20 +188,23 @@ class System:
 
     def solver(self, shift: complex, t: float) -> Callable[[Array], Array]:
         """Solves (shift·M + A(t)) u = b with u = 0 at the fixed nodes."""
-        if self.deadline.binding and self.deadline.passed:
-            raise OutOfTimeError
+        self.check_time()
         solve = self._recall(
             "factors",
             (f"{shift:.13e}", self._clock(t)),
-            lambda: self.linear_solver.factorise(self.matrices(t), self.masses, shift),
+            lambda _: self.linear_solver.factorise(self.matrices(t), self.masses, shift),
         )
         return lambda b: solve(b, self._transposed)
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:
+        """One implicit step, which is all that a multistep scheme asks of a system."""
+        return self.unconstrained(shift, t, load)
+
+    def unconstrained(self, shift: float, t: float, load: Array) -> Array:
         """The u with (shift·M + A(t)) u = load + F(t), and u = g(t) at the fixed nodes."""
         forcing, g = self._data(t)
         if g.any():
-            forcing = forcing - shift * self.mass(g) - self.operator(t, g)
+            forcing = forcing - shift * self.masses.multiply(g) - self.operator(t, g)
         return g + self.solver(shift, t)(load + forcing)
 
     def _clock(self, t: float) -> float:
@@ -186,7 +216,7 @@ class System:
         if self._transposed:
             return np.zeros(self.space.size), np.zeros(self.space.size)
         t = t if self.data_varies else 0.0
-        return self._recall("data", t, lambda: (self._forcing(t), self._boundary(t)))
+        return self._recall("data", t, lambda t: (self._forcing(t), self._boundary(t)))
 
     def _forcing(self, t: float) -> Array:
         load = np.zeros(self.space.size)
@@ -208,10 +238,10 @@ class System:
             )
         return g
 
-    def _recall(self, shelf: str, key: Hashable, make: Callable[[], T]) -> T:
-        memory = self._memory.setdefault(shelf, {})
+    def _recall(self, shelf: str, key: Any, make: Callable[[Any], T]) -> T:
+        memory = self._memory[shelf]
         if key not in memory:
             if len(memory) >= _KEPT:
                 del memory[next(iter(memory))]
-            memory[key] = make()
+            memory[key] = make(key)
         return memory[key]

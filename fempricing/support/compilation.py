@@ -1,6 +1,7 @@
 """Inner loops compiled by numba, which is loaded at the first call of one: that takes a second.
 
-Its cache sees edits to a kernel's own file only, so kernels that call each other share a file.
+Its cache sees edits to a kernel's own file only. After editing one that another file's kernels
+call, touch that file too.
 """
 
 import threading
@@ -31,9 +32,19 @@ class _Deferred:
     def __call__(self, *arguments: Any) -> Any:
         namespace = self.function.__globals__
         with _LOCK:
-            waiting = {name: f for name, f in namespace.items() if isinstance(f, _Deferred)}
-            namespace.update({name: _jit(f.function) for name, f in waiting.items()})
+            _bind(namespace)
         return namespace[self.function.__name__](*arguments)
+
+
+def _bind(namespace: dict[str, Any]) -> None:
+    """Hand a module's kernels, its own and those that it imports, to numba."""
+    bound = {}
+    for name, kernel in list(namespace.items()):
+        if isinstance(kernel, _Deferred):
+            if (home := kernel.function.__globals__) is not namespace:
+                _bind(home)
+            bound[name] = _jit(kernel.function) if home is namespace else home[name]
+    namespace.update(bound)
 
 
 def _jit(function: Callable[..., Any]) -> Any:

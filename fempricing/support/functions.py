@@ -15,8 +15,12 @@ def evaluate(
     x: Array,
     *time: Any,
     shape: tuple[int, ...] = (),
+    absent: float | None = None,
 ) -> Array:
-    """`function(x, *time)`, or a constant, as finite numbers of shape `shape + x.shape[1:]`."""
+    """`function(x, *time)`, or a constant, as finite numbers of shape `shape + x.shape[1:]`.
+
+    `absent` is an infinity that is allowed too.
+    """
     result = function
     if callable(function):
         try:
@@ -38,7 +42,13 @@ def evaluate(
             f"{name} must return {wanted} for each point, but for points of shape {x.shape} "
             f"it returned {_describe(result)}"
         ) from None
-    require(name, np.isfinite(values), "it must be finite", values, x, *time)
+    finite = np.isfinite(values)
+    if absent is None:
+        require(name, finite, "it must be finite", values, x, *time)
+    else:
+        require(
+            name, finite | (values == absent), f"it must be finite or {absent}", values, x, *time
+        )
     return values
 
 

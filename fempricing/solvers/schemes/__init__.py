@@ -1,12 +1,13 @@
 """Time schemes, one a file."""
 
 from fempricing.solvers.schemes.base import Scheme
-from fempricing.solvers.schemes.bdf2 import BDF2
+from fempricing.solvers.schemes.bdf import BDF
 from fempricing.solvers.schemes.crank_nicolson import CrankNicolson
 from fempricing.solvers.schemes.implicit_euler import ImplicitEuler
 from fempricing.solvers.schemes.krylov import Krylov
 from fempricing.solvers.schemes.radau import Radau
 
 SCHEMES: dict[str, Scheme] = {
-    scheme.name: scheme for scheme in (Krylov(), Radau(), BDF2(), CrankNicolson(), ImplicitEuler())
+    scheme.name: scheme
+    for scheme in (Krylov(), Radau(), BDF(3), BDF(2), CrankNicolson(), ImplicitEuler())
 }

@@ -1,8 +1,9 @@
 """What a time scheme does: carry the solution across one leg, on which the data are smooth."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -14,24 +15,41 @@ _INSET = 1e-11
 
 @dataclass(frozen=True)
 class Leg:
-    """An interval of time to be crossed in equal steps."""
+    """An interval of time, and the steps across it.
+
+    They are "even"; or "graded", ending at times ∝ k², as a free boundary that moves like √t needs;
+    or "staged", which is like graded but has three sizes only, and so few factorisations.
+    """
 
     start: float
     end: float
     steps: int
+    grading: str = "even"
 
     @property
     def length(self) -> float:
         return self.end - self.start
 
-    @property
-    def step(self) -> float:
-        return self.length / self.steps
+    @cached_property
+    def sizes(self) -> Array:
+        middles = (np.arange(self.steps) + 0.5) / self.steps
+        shares = {
+            "even": np.ones(self.steps),
+            "graded": middles,
+            "staged": 4.0 ** np.searchsorted([0.1, 0.35], middles),
+        }[self.grading]
+        return shares * (self.length / shares.sum())
 
-    def time(self, steps: float) -> float:
-        """The time after so many steps, kept off the ends, where the data may jump."""
-        inset = min(_INSET * self.end, 1e-3 * self.step)
-        return min(max(self.start + steps * self.step, self.start + inset), self.end - inset)
+    @cached_property
+    def times(self) -> list[float]:
+        """At which the steps end."""
+        return self.within(1.0)
+
+    def within(self, fraction: float) -> list[float]:
+        """The time so far through each step, kept off the leg's ends, where the data may jump."""
+        inset = min(_INSET * self.end, 1e-3 * self.sizes[-1])
+        times = self.start + np.cumsum(self.sizes) - (1 - fraction) * self.sizes
+        return np.clip(times, self.start + inset, self.end - inset).tolist()
 
 
 @dataclass(frozen=True)
@@ -43,9 +61,11 @@ class Accuracy:
 
     tolerance: float
     watched: Indices | slice = field(default_factory=lambda: slice(None))
+    quadrature: float = 0.0
+    """The error allowed in integrating what events leave."""
 
     def part(self, fraction: float) -> "Accuracy":
-        return Accuracy(fraction * self.tolerance)
+        return Accuracy(fraction * self.tolerance, quadrature=fraction * self.quadrature)
 
 
 @dataclass(frozen=True)
@@ -58,12 +78,17 @@ class Arrival:
     snapshots: Callable[[], Array]
     """The states, roughly, at the fractions of the leg that were asked for."""
     steps: int
+    frames: Sequence[tuple[float, Array]] = ()
+    """Times and states of the steps next to those fractions, and of the last three."""
 
 
 class Scheme(ABC):
     name: str
     order: int | None
     """None for a scheme that controls its own error, and takes no steps."""
+    graded = False
+    """Whether it needs graded steps to reach its order."""
+    takes_obstacles = False
 
     @abstractmethod
     def advance(
@@ -76,6 +101,7 @@ class Stepper(Scheme):
     """A scheme that takes the leg's steps."""
 
     order: int
+    takes_obstacles = True
 
     @abstractmethod
     def steps(
@@ -86,13 +112,19 @@ class Stepper(Scheme):
     def advance(
         self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array
     ) -> Arrival:
-        positions = np.maximum(fractions * leg.steps, 1)
-        snapshots = np.zeros((len(fractions), system.space.size))
-        total = 0.0
-        steps = self.steps(system, load, leg, accuracy.tolerance)
-        for n, (state, error) in enumerate(steps, start=1):
-            weights = 1 - np.abs(positions - n)
-            for i in np.flatnonzero(weights > 0):
-                snapshots[i] += weights[i] * state
+        positions = np.interp(leg.start + fractions * leg.length, leg.times, range(leg.steps))
+        below = positions.astype(int)
+        above = np.minimum(below + 1, leg.steps - 1)
+        wanted = {*below.tolist(), *above.tolist(), *range(leg.steps - 3, leg.steps)}
+        kept, total = {}, 0.0
+        for n, (state, error) in enumerate(self.steps(system, load, leg, accuracy.tolerance)):
             total += error
-        return Arrival(state, total, lambda: snapshots, leg.steps)
+            if n in wanted:
+                kept[n] = state
+
+        def snapshots() -> Array:
+            low, high = (np.array([kept[n] for n in steps]) for steps in (below, above))
+            return low + (positions - below)[:, None] * (high - low)
+
+        frames = [(leg.times[n], u) for n, u in kept.items()]
+        return Arrival(state, total, snapshots, leg.steps, frames)

@@ -21,11 +21,14 @@ class CrankNicolson(Stepper):
     def steps(
         self, system: System, load: Array, leg: Leg, tolerance: float
     ) -> Iterator[tuple[Array, float]]:
-        shift = 2 / leg.step
-        for n in range(1, leg.steps + 1):
-            if n <= _DAMPED_STEPS:
-                half = system.mass(system.implicit(shift, leg.time(n - 0.5), shift * load))
-            state = system.implicit(shift, leg.time(n), shift * half)
+        rate = 0 * load  # F − A u, as the last implicit half-step left it
+        for n, (middle, t) in enumerate(zip(leg.within(0.5), leg.times, strict=True)):
+            shift = 2 / float(leg.sizes[n])
+            if n < _DAMPED_STEPS:
+                half = system.mass(system.implicit(shift, middle, shift * load))
+            else:
+                half = load + rate / shift
+            state = system.implicit(shift, t, shift * half)
             load = system.mass(state)
-            half = 2 * load - half  # M u + (F − A u) δt / 2, the next step's explicit half
+            rate = shift * (load - half)
             yield state, 0.0

@@ -16,7 +16,7 @@ class ImplicitEuler(Stepper):
     def steps(
         self, system: System, load: Array, leg: Leg, tolerance: float
     ) -> Iterator[tuple[Array, float]]:
-        for n in range(1, leg.steps + 1):
-            state = system.implicit(1 / leg.step, leg.time(n), load / leg.step)
+        for t, step in zip(leg.times, leg.sizes.tolist(), strict=True):
+            state = system.implicit(1 / step, t, load / step)
             load = system.mass(state)
             yield state, 0.0

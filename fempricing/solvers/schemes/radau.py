@@ -28,13 +28,13 @@ class Radau(Stepper):
 
     name = "radau"
     order = 5
+    takes_obstacles = False
 
     def steps(
         self, system: System, load: Array, leg: Leg, tolerance: float
     ) -> Iterator[tuple[Array, float]]:
-        for n in range(leg.steps):
-            times = [leg.time(n + node) for node in _NODES]
-            state, error = _step(system, load, times, leg.step, tolerance / leg.steps)
+        for step, *times in zip(leg.sizes.tolist(), *map(leg.within, _NODES), strict=True):
+            state, error = _step(system, load, times, step, tolerance / leg.steps)
             load = system.mass(state)
             yield state, error
 

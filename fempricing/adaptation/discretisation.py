@@ -1,0 +1,140 @@
+"""What fixes a discrete solution, and the solves that share its mesh's loads."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fempricing.forms.problem import Plain, Problem
+from fempricing.meshing.mesh import Mesh
+from fempricing.solvers.constrained import ConstrainedSystem, CoupledSystem
+from fempricing.solvers.march import Schedule, Trajectory, march
+from fempricing.solvers.obstacles import METHODS
+from fempricing.solvers.projection import Moments, moments
+from fempricing.solvers.schemes.base import Accuracy, Scheme
+from fempricing.solvers.space import Space
+from fempricing.solvers.system import NO_DEADLINE, Deadline, System
+from fempricing.support.arrays import Array, Indices
+from fempricing.support.functions import evaluate
+
+ENRICHMENT = 2
+_ITERATION = {1: 1e-3, 2: 1e-2, 3: 1e-2}
+_QUADRATURE = {1: 2e-3, 2: 1e-2, 3: 3e-2}
+"""The parts of the tolerance left to each. In 1D both are cheap and the mesh is generous."""
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    """Everything that fixes a discrete solution."""
+
+    problem: Problem
+    mesh: Mesh
+    degree: int
+    scheme: Scheme
+    schedule: Schedule
+    varies: tuple[bool, bool]
+    assembler: str
+    linear_solver: str | None
+    obstacle_method: str | None = None
+    reports_halved: bool = False
+    """Whether the result is the one with halved steps. The dearer comparisons then take half as
+    many, which pays where a low order needs many."""
+
+    @property
+    def time_order(self) -> float:
+        """Of the time error, for a scheme that takes steps."""
+        limit = METHODS[self.obstacle_method].order if self.obstacle_method else np.inf
+        return min(self.scheme.order or np.inf, limit)
+
+    def system(self, space: Space, deadline: Deadline = NO_DEADLINE) -> System:
+        options: dict[str, Any] = {
+            "assembler": self.assembler,
+            "linear_solver": self.linear_solver,
+            "deadline": deadline,
+        }
+        if self.obstacle_method is None:
+            return System(self.problem, space, self.varies, **options)
+        kind = CoupledSystem if self.problem.coupling else ConstrainedSystem
+        return kind(self.problem, space, self.varies, method=self.obstacle_method, **options)
+
+
+@dataclass(frozen=True)
+class Solved:
+    system: System
+    trajectory: Trajectory
+
+    @property
+    def space(self) -> Space:
+        return self.system.space
+
+    def local(self, cells: Indices | slice) -> Array:
+        return self.trajectory.final[self.space.dofs[cells]]
+
+
+class Solves:
+    """Solves a plan's problem in several ways, to an `accuracy` in the `hosts` cells."""
+
+    def __init__(
+        self, plan: Discretisation, hosts: Indices, accuracy: float, deadline: Deadline
+    ) -> None:
+        self._plan, self._hosts, self._deadline, self.accuracy = plan, hosts, deadline, accuracy
+        problem, tolerance = plan.problem, accuracy * _QUADRATURE[plan.mesh.dimension]
+        self._starts = [self._initial(part, tolerance) for part in problem.components]
+        self._source = None
+        self.load_error = sum(start.error for start in self._starts)
+        """From the quadrature of the initial condition and of a steady source."""
+        if problem.source is not None and not plan.varies[1]:
+            self._source = self._moments(
+                problem.source,
+                lambda x, _: evaluate("source", problem.source, x, 0.0),
+                tolerance / 2 / problem.horizon,
+            )
+            self.load_error += self._source.error * problem.horizon
+
+    def _initial(self, problem: Problem, tolerance: float) -> Moments:
+        return self._moments(
+            problem.initial,
+            lambda x, _: evaluate("initial", problem.initial, x) * problem.capacity_at(x),
+            tolerance,
+        )
+
+    def _moments(self, given: Any, integrand: Any, tolerance: float) -> Moments:
+        search = callable(given) and not isinstance(given, Plain)
+        count = self._plan.degree + ENRICHMENT + 1
+        return moments(self._plan.mesh, integrand, count, tolerance, search=search)
+
+    def of_degree(self, degree: int) -> Solved:
+        return self._solve(self._system(self._plan.mesh, degree, slice(None)), slice(None))
+
+    def halved(self, primal: Solved) -> Solved:
+        """With every time step halved."""
+        return self._solve(primal.system, slice(None), self._plan.schedule.halved())
+
+    def on_part(self, primal: Solved, mesh: Mesh, kept: Indices) -> Solved:
+        """On a mesh that is made of the `kept` cells."""
+        system = self._system(mesh, self._plan.degree, kept)
+        if mesh.order == self._plan.mesh.order:
+            system.inherit(primal.system, kept)
+        return self._solve(system, kept)
+
+    def _system(self, mesh: Mesh, degree: int, cells: Indices | slice) -> System:
+        system = self._plan.system(Space(mesh, degree), self._deadline)
+        if self._source is not None:
+            system.source_load = self._source.load(system.space, cells)
+        return system
+
+    def _solve(
+        self, system: System, cells: Indices | slice, schedule: Schedule | None = None
+    ) -> Solved:
+        plan, d = self._plan, self._plan.mesh.dimension
+        load = np.concatenate([start.load(system.space, cells) for start in self._starts])
+        watched = system.space.dofs[positions(cells, self._hosts)]
+        asked = Accuracy(self.accuracy * _ITERATION[d], watched, self.accuracy * _QUADRATURE[d])
+        return Solved(system, march(system, plan.scheme, schedule or plan.schedule, load, asked))
+
+
+def positions(kept: Indices | slice, cells: Indices) -> Indices:
+    """Where the cells are among the kept ones, or a neighbour if they were not kept."""
+    if isinstance(kept, slice):
+        return cells
+    return np.minimum(np.searchsorted(kept, cells), len(kept) - 1)

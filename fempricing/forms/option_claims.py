@@ -1,0 +1,122 @@
+"""An option as claims."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fempricing.contracts import (
+    American,
+    Basket,
+    Bermudan,
+    BestOf,
+    Cash,
+    European,
+    KnockIn,
+    KnockOut,
+    Option,
+    WorstOf,
+)
+from fempricing.contracts.payoffs import StrikePayoff
+from fempricing.contracts.underlyings import Underlying
+from fempricing.forms.claim import Claim, Level, Partner, levels
+from fempricing.forms.problem import Event
+from fempricing.models.sde import SDE
+from fempricing.support.arrays import Array, Mask, PointFunction
+from fempricing.support.functions import evaluate
+
+
+def option_claims(sde: SDE, option: Option) -> list[Claim]:
+    """The claims whose values add up to the option's.
+
+    A European knock-in is the plain option plus a knock-out of (rebate − payoff).
+    """
+    payoff, kinks, on = _payoff(sde, option.payoff)
+    plain = Claim(sde, payoff, option.maturity, kinks)
+    if (barrier := option.barrier) is None:
+        return [_exercisable(plain, option)]
+    on = _underlying(sde, barrier.on or on, type(barrier).__name__)
+    if isinstance(barrier, KnockOut):
+        return [_exercisable(replace(plain, barrier=replace(barrier, on=on)), option)]
+    if isinstance(option.exercise, European):
+        out = KnockOut(barrier.lower, barrier.upper, 0.0, barrier.dates, on)
+        return [plain, replace(plain, payoff=lambda x: barrier.rebate - payoff(x), barrier=out)]
+    return [_exercisable(_knock_in(plain, replace(barrier, on=on)), option)]
+
+
+def _knock_in(plain: Claim, barrier: KnockIn) -> Claim:
+    """With early exercise there is no parity: the option that it becomes is solved beside it."""
+    claim = replace(plain, barrier=barrier)
+    if barrier.dates and claim.same(barrier.dates[0], 0):
+        raise ValueError(
+            "with early exercise, a knock-in's dates cannot include today: leave it out if the "
+            "barrier was not hit, and leave the barrier out if it was"
+        )
+
+    def payoffs(x: Array) -> Array:
+        payoff = plain.payoff(x)
+        hit = claim.is_beyond(x) & claim.continuous
+        return np.array([np.where(hit, payoff, barrier.rebate), payoff])
+
+    def hold(x: Array, _: float, plain_value: Array, *__: Array) -> tuple[Mask, Array]:
+        # A node on the barrier may be rounded to either side of it.
+        near = claim.is_beyond(x * (1 + 1e-11)) | claim.is_beyond(x * (1 - 1e-11))
+        return near & claim.continuous, plain_value
+
+    return replace(claim, partner=Partner(payoffs, leads=True, hold=hold))
+
+
+def _exercisable(claim: Claim, option: Option) -> Claim:
+    if isinstance(option.exercise, European):
+        return claim
+    # Where nothing can be lost by waiting, exercise for nothing is no right worth watching.
+    never_negative = isinstance(option.payoff, StrikePayoff) and claim.rebate >= 0
+
+    def worth(x: Array, _: Any = None) -> Array:
+        payoff = claim.payoff(x)
+        return np.where(payoff > 0, payoff, -np.inf) if never_negative else payoff
+
+    def exercise(x: Array, value: Array) -> Array:
+        if claim.partner:
+            return np.array([value[0], np.maximum(value[1], worth(x))])
+        return np.maximum(value, worth(x))
+
+    if isinstance(option.exercise, American):  # also in the last instant before a dividend
+        dates = [d.time for d in claim.sde.dividends if d.time <= claim.maturity * (1 + 1e-12)]
+        return replace(claim, floor=worth, rights=tuple(Event(t, exercise) for t in dates))
+    assert isinstance(option.exercise, Bermudan)
+    return replace(
+        claim, worth=worth, rights=tuple(Event(t, exercise) for t in option.exercise.dates)
+    )
+
+
+def _payoff(
+    sde: SDE, payoff: Callable[[Any], Any]
+) -> tuple[PointFunction, tuple[Level, ...] | None, Underlying | None]:
+    if isinstance(payoff, Cash):
+        return payoff, (), None
+    if not isinstance(payoff, StrikePayoff):
+        return lambda x: evaluate("the payoff", payoff, x), None, None
+    on = _underlying(sde, payoff.on, type(payoff).__name__)
+    kinks = levels(on, payoff.strike, sde.assets)
+    if isinstance(on, BestOf | WorstOf):  # also where two assets trade places
+        units = np.eye(sde.assets)
+        kinks += [
+            Level(Basket((units[i] - units[j]).tolist()), 0.0)
+            for i in range(sde.assets)
+            for j in range(i)
+        ]
+    return lambda x: payoff(x[: sde.assets]), tuple(kinks), on
+
+
+def _underlying(sde: SDE, on: Underlying | None, owner: str) -> Underlying:
+    if on is None:
+        if not sde.has_spot:
+            raise ValueError(
+                f"with {sde.assets} assets, {owner} needs on=Basket(weights), BestOf(), "
+                "WorstOf() or Product() to say what it is written on"
+            )
+        return Basket(np.eye(sde.assets)[0].tolist())
+    on(np.ones(sde.assets))  # a basket checks its length
+    return on

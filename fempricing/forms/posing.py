@@ -1,0 +1,108 @@
+"""A claim in a frame as a `Problem`: the one place where finance becomes a weak form."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fempricing.forms.claim import Claim
+from fempricing.forms.coefficients import CoefficientForm
+from fempricing.forms.frame import Frame
+from fempricing.forms.generator import Generator
+from fempricing.forms.layout import Layout
+from fempricing.forms.problem import CoupledProblem, Coupling, Data, Event, OpenSide, Plain, Problem
+from fempricing.forms.stopped import stopped_value
+from fempricing.forms.survey import ABSORBING, BARRIER, OPEN, VANISHING
+from fempricing.meshing.box import GradedBox
+from fempricing.support.arrays import Array, Mask, SpaceTimeFunction
+from fempricing.support.functions import reads_time
+
+_LOG_OF_ZERO = -1e3
+"""Beyond any mesh, so that the solver reads the value at its side."""
+
+
+def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, ...]) -> Problem:
+    """`breaks` are the times at which the model's coefficients are not smooth."""
+    frame, survey, maturity, partner = layout.frame, layout.survey, claim.maturity, claim.partner
+    numeraire, state = frame.numeraire, frame.chart.inverse
+
+    def unknown(row: int | None, spread: float, bounded: bool) -> Problem:
+        """The problem of the claim's only value, or of one of its two."""
+        generator = Generator(
+            survey.dynamics,
+            replace(frame, rate=frame.rate - spread),
+            survey.reads_time,
+            survey.invariant,
+            survey.units,
+            layout.damping,
+        )
+
+        def initial(points: Array) -> Array:
+            values = claim.at_maturity(state(points)) / numeraire(points)
+            return values if row is None else values[row]
+
+        def income(points: Array, _: Any) -> Array:
+            assert claim.income is not None
+            return claim.income(state(points)) / numeraire(points) * generator.capacity(points)
+
+        dirichlet: dict[str, Data] = {
+            BARRIER: (lambda points, _: claim.rebate / numeraire(points)) if claim.rebate else 0.0,
+            ABSORBING: partial(stopped_value, claim, frame, breaks, row),
+            VANISHING: 0.0,
+        }
+        return Problem(
+            CoefficientForm(generator.coefficients, generator.varies),
+            initial if claim.kinks is None else Plain(initial),
+            domain,
+            maturity,
+            dirichlet,
+            claim.income and income,
+            _obstacle(claim.floor, frame) if bounded else None,
+            upper_obstacle=_obstacle(claim.ceiling, frame) if bounded else None,
+            neumann={OPEN: OpenSide(partial(generator.profile, initial), generator.transport)},
+            capacity=generator.capacity if layout.damping.growth.any() else None,
+            events=[_event(event, frame) for event in claim.events],
+            breaks=[maturity - t for t in (*breaks, *claim.breaks)],
+        )
+
+    if partner is None:
+        return unknown(None, 0.0, bounded=True)
+
+    def hold(points: Array, tau: float, *leader: Array) -> tuple[Mask, Array]:
+        weight = numeraire(points)
+        held, values = partner.hold(state(points), maturity - tau, *(weight * u for u in leader))
+        return held, values / weight
+
+    own = unknown(0, partner.spread * partner.leads, bounded=not partner.leads)
+    other = unknown(1, partner.spread * (not partner.leads), bounded=partner.leads)
+    return CoupledProblem(**vars(own), link=Coupling(other, partner.leads, hold, -partner.spread))
+
+
+def _obstacle(bound: SpaceTimeFunction | None, frame: Frame) -> SpaceTimeFunction | None:
+    """A frame that has obstacles neither moves nor discounts."""
+    if bound is None:
+        return None
+    varies = reads_time(partial(bound, frame.chart.inverse(frame.numeraire.centre[:, None])))
+
+    def obstacle(points: Array, tau: Any) -> Array:
+        t = frame.maturity - tau if varies else 0.0
+        return bound(frame.chart.inverse(points), t) / frame.numeraire(points)
+
+    return obstacle
+
+
+def _event(event: Event, frame: Frame) -> Event:
+    """What acts on prices at time t, as it acts on the unknown."""
+    then = frame.at(event.time)
+
+    def origin(points: Array) -> Array:
+        assert event.origin is not None
+        return np.maximum(then.points(event.origin(then.states(points))), _LOG_OF_ZERO)
+
+    def update(points: Array, u: Array) -> Array:
+        weight = then.weight(points)
+        before = then.weight(origin(points)) if event.origin else weight
+        return event.update(then.states(points), before * u) / weight
+
+    return Event(then.maturity, update, event.origin and origin)

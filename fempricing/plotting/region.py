@@ -1,0 +1,86 @@
+"""An exercise region through time."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fempricing.plotting.figures import Target, finished, new_figure
+from fempricing.support.arrays import Array, Mask
+
+_CONTOURS = 5
+
+
+class Sliced(Protocol):
+    @property
+    def times(self) -> Array: ...
+
+    @property
+    def variables(self) -> tuple[str, ...]: ...
+
+    def contains(self, points: Any, time: float) -> Mask: ...
+
+    def boundary(self, time: float) -> Any: ...
+
+
+def plot_region(
+    region: Sliced, window: Array, on_dates: bool, path: Target, ax: Axes | None
+) -> Figure:
+    ax = ax or new_figure(path, (7, 4.3)).subplots()
+    if len(window) == 1:
+        _draw_against_time(ax, region, window[0], on_dates)
+    else:
+        _draw_contours(ax, region, window)
+    return finished(ax, path)
+
+
+def _intervals(region: Sliced, time: float, window: Array) -> list[Array]:
+    """The region's parts in the window, each as its two ends."""
+    ends = region.boundary(time)
+    cuts = np.array([window[0], *ends[(ends > window[0]) & (ends < window[1])], window[1]])
+    pieces = np.stack([cuts[:-1], cuts[1:]], axis=1)
+    return list(pieces[region.contains(pieces.mean(axis=1), time)])
+
+
+def _draw_against_time(ax: Axes, region: Sliced, window: Array, on_dates: bool) -> None:
+    # Runs of times with the same number of parts are joined. A date stands by itself.
+    runs: list[list[tuple[float, list[Array]]]] = []
+    for time in region.times:
+        parts = _intervals(region, time, window)
+        if on_dates or not runs or len(runs[-1][-1][1]) != len(parts):
+            runs.append([])
+        runs[-1].append((time, parts))
+    for run in runs:
+        times = [time for time, _ in run]
+        for lower, upper in np.reshape([p for _, p in run], (len(run), -1, 2)).transpose(1, 2, 0):
+            if len(run) == 1:
+                ax.vlines(times, lower, upper, color="C0", alpha=0.4, linewidth=3)
+            else:
+                ax.fill_between(times, lower, upper, color="C0", alpha=0.2, linewidth=0)
+            for end in (lower, upper):
+                free = np.ma.masked_where(np.isin(end, window), end)
+                ax.plot(times, free, "o" if len(run) == 1 else "-", color="C0", markersize=3)
+    if not any(run[0][1] for run in runs):
+        ax.text(0.5, 0.5, "The region is empty here", ha="center", transform=ax.transAxes)
+    ax.set(xlabel="t", ylabel=region.variables[0], ylim=tuple(window))
+    ax.update_datalim([(0, window[0]), (region.times[-1], window[1])])
+    ax.autoscale_view(scaley=False)
+
+
+def _draw_contours(ax: Axes, region: Sliced, window: Array) -> None:
+    wanted = region.times[0] + np.ptp(region.times) * np.array([0, 0.4, 0.7, 0.9, 0.98])
+    shown = np.unique(np.abs(region.times - wanted[:, None]).argmin(axis=1))
+    x, y = np.meshgrid(*np.linspace(window[:, 0], window[:, 1], 300, axis=1))
+    first = region.times[shown[0]]
+    inside = region.contains(np.column_stack([x.ravel(), y.ravel()]), first).reshape(x.shape)
+    ax.contourf(x, y, inside, [0.5, 1.5], colors=["0.9"])
+    for k, time in enumerate(region.times[shown]):
+        colour = colormaps["viridis"](0.85 * k / (_CONTOURS - 1))
+        ax.plot([], [], color=colour, label=f"t = {time:.3g}" + " (shaded)" * (k == 0))
+        for curve in region.boundary(time):
+            ax.plot(*curve.T, color=colour)
+    ax.set(xlim=tuple(window[0]), ylim=tuple(window[1]))
+    ax.set(xlabel=region.variables[0], ylabel=region.variables[1])
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

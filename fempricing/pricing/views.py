@@ -1,0 +1,77 @@
+"""What there is to look at in a price: the scene for its plot, and its exercise regions."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fempricing.forms.claim import Claim
+from fempricing.forms.translation import Translation
+from fempricing.meshing.mesh import Mesh
+from fempricing.models.sde import SDE
+from fempricing.plotting.scene import Scene
+from fempricing.pricing.level_sets import contact_slices, exercise_slices
+from fempricing.pricing.regions import Region
+from fempricing.pricing.valuation import Valuation
+from fempricing.support.arrays import Array, lattice
+
+
+def scene(claim: Claim, valuation: Valuation, mesh: Mesh | None, states: Array) -> Scene:
+    translation, field = valuation.translation, valuation.field
+    window = _window(claim.sde, translation, states)
+    place = translation.frame.states if translation else None
+    return Scene(
+        claim.sde.variables, "price", window, field.covers, field.values, mesh, place, claim.payoff
+    )
+
+
+def regions(claim: Claim, valuation: Valuation, states: Array) -> dict[int, Region]:
+    """The holder's under −1, and the issuer's under 1."""
+    if valuation.outcome is None or (translation := valuation.translation) is None:
+        return {}
+    result, frame, sde = valuation.outcome.result, translation.frame, claim.sde
+    found = {
+        side: contact_slices(result, side, frame)
+        for side, bound in ((-1, claim.floor), (1, claim.ceiling))
+        if bound
+    }
+    if claim.floor is None and claim.worth:
+        found[-1] = exercise_slices(result, claim.worth, [e.time for e in claim.rights], frame)
+    return {
+        side: Region.of(
+            [(round(claim.maturity - tau, 9), make) for tau, make in slices],
+            sde.variables,
+            _read=sde.states,
+            _window=partial(_covered_window, sde, translation, states),
+            _horizon=claim.maturity,
+            _on_dates=claim.floor is None,
+        )
+        for side, slices in found.items()
+        if slices
+    }
+
+
+def _covered_window(sde: SDE, translation: Translation, states: Array) -> Array:
+    """The window, shrunk towards the states until the domain holds it at all times."""
+    window, centre = _window(sde, translation, states), states.mean(axis=1, keepdims=True)
+    box = np.array([(axis.lower, axis.upper) for axis in translation.problem.domain.axes])
+    slack = 1e-10 * np.ptp(box, axis=1)[:, None]
+    frames = translation.frame, replace(translation.frame, maturity=0.0)
+    for _ in range(100):
+        points = np.hstack([frame.points(lattice(window, 2)) for frame in frames])
+        if np.all((points >= box[:, :1] - slack) & (points <= box[:, 1:] + slack)):
+            break
+        window = centre + 0.95 * (window - centre)
+    return window
+
+
+def _window(sde: SDE, translation: Translation | None, states: Array) -> Array:
+    corners = np.hstack([0.8 * states, 1.25 * states + (states == 0)])
+    if translation is not None:
+        frame = translation.frame
+        corners = np.hstack([states, frame.states(lattice(translation.window, 5))])
+        # A wide lognormal spread would squeeze the states into a corner.
+        widest = np.where(frame.chart.logarithmic, 2.5 * states.max(axis=1), np.inf)
+        corners = np.minimum(corners, widest[:, None])
+    lower, upper = np.array(sde.bounds).T
+    return np.clip([corners.min(axis=1), corners.max(axis=1)], lower, upper).T
