@@ -1,6 +1,11 @@
-"""Closed forms and quadratures to check the finite elements against."""
+"""Closed forms, quadratures, a tree and finite differences to check the finite elements against."""
 
+from fempricing.reference.american import exercise_boundary
 from fempricing.reference.dispatch import price
 from fempricing.reference.greeks import black_scholes_greeks
 
-__all__ = ["black_scholes_greeks", "price"]
+__all__ = [
+    "black_scholes_greeks",
+    "exercise_boundary",
+    "price",
+]

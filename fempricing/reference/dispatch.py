@@ -2,10 +2,31 @@
 
 from typing import Any
 
-from fempricing.contracts import Call, Cash, DigitalCall, DigitalPut, European, Option, Put
+from fempricing.contracts import (
+    American,
+    Bermudan,
+    Call,
+    Cash,
+    ConvertibleBond,
+    DigitalCall,
+    DigitalPut,
+    European,
+    KnockOut,
+    Option,
+    Put,
+)
 from fempricing.models import CEV, BlackScholes, Heston, LocalVol, MultiAsset
 from fempricing.models.sde import Model
-from fempricing.reference import barriers, black_scholes, cev, heston, two_assets
+from fempricing.reference import (
+    american,
+    barriers,
+    bermudan,
+    black_scholes,
+    cev,
+    heston,
+    two_assets,
+)
+from fempricing.reference.scope import check_types, constants, simplest
 from fempricing.reference.term_structures import discount_factor
 from fempricing.support.arrays import Array
 
@@ -15,29 +36,48 @@ def price(model: Model, contract: Option, at: Any) -> Array:
 
     Raises ValueError if none does.
     """
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a model, such as BlackScholes(0.2), got {model!r}")
-    if not isinstance(contract, Option):
-        raise TypeError(f"contract must be an Option, got {contract!r}")
+    if isinstance(contract, ConvertibleBond):
+        raise ValueError("no reference formula applies to a ConvertibleBond; use convertible_price")
+    check_types(model, contract)
     x = model.sde().states("at", at)
-    values = None
-    if isinstance(contract.exercise, European):
+    simple = simplest(model, contract.maturity)
+    if simple.sde().dividends or not isinstance(contract.exercise, European):
+        formula = _with_decisions_or_dividends
+    else:
         formula = _plain if contract.barrier is None else _with_barrier
-        values = formula(_simplest(model), contract, x)
-    if values is None:
+    if (values := formula(simple, contract, x)) is None:
         raise ValueError(f"no reference formula applies to {contract!r} under {model!r}")
     return values
 
 
-def _simplest(model: Model) -> Model:
-    """Black–Scholes, if the model is that under another name."""
-    if isinstance(model, LocalVol) and not callable(model.vol):
-        return BlackScholes(model.vol, model.rate, model.dividend_yield)
-    if isinstance(model, CEV) and (model.beta == 1 or model.vol == 0):
-        return BlackScholes(model.vol, model.rate, model.dividend_yield)
-    if isinstance(model, MultiAsset) and len(model.vols) == 1 and not callable(model.vols[0]):
-        return BlackScholes(model.vols[0], model.rate, *(model.dividend_yields or ()))
-    return model
+def _with_decisions_or_dividends(model: Model, contract: Option, x: Array) -> Array | None:
+    payoff, maturity, exercise = contract.payoff, contract.maturity, contract.exercise
+    numbers, dividends = constants(model), model.sde().dividends
+    if (
+        numbers is None
+        or contract.barrier is not None
+        or not isinstance(payoff, Call | Put | DigitalCall | DigitalPut | Cash)
+        or (not isinstance(payoff, Cash) and (payoff.on is not None or payoff.strike <= 0))
+    ):
+        return None
+    if not isinstance(exercise, American):
+        dates = exercise.dates if isinstance(exercise, Bermudan) else ()
+    elif isinstance(payoff, Cash) or maturity == 0:
+        dates = (0.0,)
+    elif dividends:
+        if not (isinstance(payoff, Call) and numbers.dividend_yield <= 0 <= numbers.rate):
+            return None
+        dates = [dividend.time for dividend in dividends]  # Between them, waiting costs nothing.
+    elif isinstance(payoff, Call | Put):
+        return american.price(numbers, payoff, maturity, x[0])
+    elif numbers.rate >= 0 and numbers.vol > 0:
+        # A digital pays no more later, so it is taken at the first touch of the strike.
+        level = payoff.strike
+        lower, upper = (None, level) if isinstance(payoff, DigitalCall) else (level, None)
+        return _with_barrier(model, Option(Cash(0), maturity, barrier=KnockOut(lower, upper, 1)), x)
+    else:
+        return None
+    return bermudan.price(numbers, dividends, payoff, maturity, dates, x[0])
 
 
 def _plain(model: Model, contract: Option, x: Array) -> Array | None:

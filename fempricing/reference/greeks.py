@@ -13,6 +13,7 @@ from fempricing.models import BlackScholes
 from fempricing.models.parameters import term_structure
 from fempricing.reference.black_scholes import terms
 from fempricing.reference.lognormal import expectation, is_digital, side
+from fempricing.reference.scope import simplest
 from fempricing.support.arrays import Array
 
 
@@ -29,12 +30,13 @@ class Greeks:
 
 
 def black_scholes_greeks(model: BlackScholes, contract: Option, at: Any) -> Greeks:
-    """The Greeks of a call, put or digital with no barrier. Term structures are allowed."""
+    """The Greeks of a call, put or digital with no barrier or dividends; f(t) is allowed."""
     if not isinstance(contract, Option):
         raise TypeError(f"contract must be an Option, got {contract!r}")
     payoff = contract.payoff
     if not (
         isinstance(model, BlackScholes)
+        and not simplest(model, contract.maturity).sde().dividends
         and isinstance(contract.exercise, European)
         and contract.barrier is None
         and isinstance(payoff, Call | Put | DigitalCall | DigitalPut)

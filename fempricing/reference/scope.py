@@ -1,0 +1,57 @@
+"""A model in its simplest form, and the reasons why a method does not apply to it."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from fempricing.contracts import Option
+from fempricing.contracts.option import DATE_ROUNDING
+from fempricing.models import CEV, BlackScholes, Heston, LocalVol, MultiAsset
+from fempricing.models.sde import Model
+
+
+class Constants(NamedTuple):
+    vol: float
+    rate: float
+    dividend_yield: float
+
+
+def check_types(model: Any, contract: Any, kind: type = Option) -> None:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a model, such as BlackScholes(0.2), got {model!r}")
+    if not isinstance(contract, kind):
+        article = "an" if kind is Option else "a"
+        raise TypeError(f"contract must be {article} {kind.__name__}, got {contract!r}")
+
+
+def simplest(model: Model, maturity: float) -> Model:
+    """Black–Scholes, if the model is that under another name; only the dividends that matter."""
+    if isinstance(model, BlackScholes | LocalVol | CEV | Heston) and model.dividends:
+        last = maturity * (1 + DATE_ROUNDING)
+        paid = [d for d in model.dividends if d.time <= last and (d.cash or d.fraction)]
+        model = replace(model, dividends=paid)
+    if isinstance(model, LocalVol) and not callable(model.vol):
+        return BlackScholes(model.vol, model.rate, model.dividend_yield, model.dividends)
+    if isinstance(model, CEV) and (model.beta == 1 or model.vol == 0):
+        return BlackScholes(model.vol, model.rate, model.dividend_yield, model.dividends)
+    if isinstance(model, MultiAsset) and len(model.vols) == 1 and not callable(model.vols[0]):
+        (dividend_yield,) = model.dividend_yields or (0.0,)
+        return BlackScholes(model.vols[0], model.rate, dividend_yield)
+    return model
+
+
+def constants(model: Model) -> Constants | None:
+    """The parameters of Black–Scholes, if that is the model and none depends on time."""
+    if not isinstance(model, BlackScholes):
+        return None
+    values: Any = model.vol, model.rate, model.dividend_yield
+    return None if any(map(callable, values)) else Constants(*values)
+
+
+def require_constants(method: str, model: Model, maturity: float) -> Constants:
+    """The same, for a method that takes nothing else, and no dated dividends."""
+    model = simplest(model, maturity)
+    if (found := constants(model)) is None:
+        raise ValueError(f"{method} needs BlackScholes with constant parameters, got {model!r}")
+    if model.sde().dividends:
+        raise ValueError(f"{method} takes no dated dividends before the maturity, got {model!r}")
+    return found
