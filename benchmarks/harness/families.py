@@ -173,6 +173,34 @@ def product(draw: Draw) -> Case:
     return draw.two_assets(draw.strike**2, fp.Product())
 
 
+def american(draw: Draw) -> Case:
+    case = draw.one_factor(draw.black_scholes, digitals=0.1)
+    return replace(case, option=replace(case.option, exercise=fp.American()))
+
+
+def bermudan(draw: Draw) -> Case:
+    count = draw.pick([1, 2, 4, 12, 52])
+    fractions = np.arange(1, count + 1) / count if draw.chance(0.7) else draw.rng.random(count)
+    case = draw.one_factor(draw.black_scholes, digitals=0.1)
+    exercise = fp.Bermudan((draw.maturity * fractions).tolist())
+    return replace(case, option=replace(case.option, exercise=exercise))
+
+
+def dividends(draw: Draw) -> Case:
+    """European or Bermudan, or an American call, which is exercised just before a dividend."""
+    size = draw.log_uniform(0.002, 0.05 if draw.mild else 0.5)
+    paid = [
+        fp.Dividend(t, *draw.pick([(size * draw.strike, 0), (0, size)]))
+        for t in draw.maturity * draw.rng.random(draw.pick([1, 1, 2, 4]))
+    ]
+    case = draw.pick([vanilla, bermudan, american])(draw)
+    model = replace(draw.black_scholes, dividends=paid)
+    if isinstance(case.option.exercise, fp.American):
+        model = replace(model, rate=abs(draw.rate), dividend_yield=0)
+        case = replace(case, option=replace(case.option, payoff=fp.Call(draw.strike)))
+    return replace(case, model=model)
+
+
 FAMILIES: dict[str, Callable[[Draw], Case]] = {
     "vanilla": vanilla,
     "barrier": barrier,
@@ -185,4 +213,7 @@ FAMILIES: dict[str, Callable[[Draw], Case]] = {
     "spread": spread,
     "best": best_or_worst,
     "product": product,
+    "american": american,
+    "bermudan": bermudan,
+    "dividends": dividends,
 }

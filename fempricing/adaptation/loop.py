@@ -56,7 +56,7 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
     """
     fixed = options.cells or not isinstance(options.mesh, str | None)
     options = replace(options, adaptation=options.adaptation or ("none" if fixed else "goal"))
-    plan = first_discretisation(problem, options, len(goal.points), goal.rtol)
+    plan = first_discretisation(problem, options, goal)
     history: list[Iteration] = []
     best: tuple[Estimate, Iteration, int] | None = None
     result: Estimate | None = None
@@ -147,7 +147,7 @@ def _improved(
     # On a mesh that is too coarse, the truncation share is mostly that mesh's error.
     if excess["truncation"] > max(1, excess["space"]):
         movable = options.adaptation != "none" and isinstance(options.mesh, str | None)
-        better = on_better_domain(plan, options, goal.rtol) if movable else None
+        better = on_better_domain(plan, options, goal) if movable else None
         if better and count_dofs(better.mesh, better.degree) <= dof_budget(
             options, len(goal.points)
         ):

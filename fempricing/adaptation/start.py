@@ -7,7 +7,8 @@ import numpy as np
 
 from fempricing.adaptation.discretisation import Discretisation
 from fempricing.adaptation.options import Options
-from fempricing.forms.coefficients import CoefficientForm, check_form
+from fempricing.adaptation.records import Goal
+from fempricing.forms.coefficients import CoefficientForm, check_form, coefficients
 from fempricing.forms.inspection import problem_breaks
 from fempricing.forms.problem import Problem
 from fempricing.meshing.mesh import Mesh
@@ -22,6 +23,7 @@ from fempricing.support.arrays import Array, invert
 _MAX_DOFS = {1: 100_000, 2: 250_000, 3: 80_000}
 _CAUTION = {1: 0.6, 2: 0.9, 3: 1.1}
 """Scales the first cells. In 1D a second solve costs more than a needlessly fine first one."""
+_CC = 1.25
 _LARGEST_FIXED_MESH = 20
 """A mesh that the user fixes may have this many times the default number of unknowns."""
 
@@ -48,7 +50,7 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
                 f"cells={options.cells} of degree {degree} make about {dofs} unknowns, "
                 f"above max_dofs={limit}"
             )
-    size = max(_size(degree, digits) * _CAUTION[d], 0.2)
+    size = max(_size(degree, digits) * _CAUTION[d] * (_CC if problem.constrained and d > 1 else 1), 0.2)
     while True:
         mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
         if options.degree is None and mesh.kind != "tensor":
@@ -78,16 +80,17 @@ def _affordable(mesh: Mesh, degree: int, budget: int) -> int:
     return degree
 
 
-def first_discretisation(problem: Problem, options: Options, d: int, rtol: float) -> Discretisation:
+def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Discretisation:
+    d, rtol = len(goal.points), goal.rtol
     mesh, degree = first_mesh(problem, options, d, rtol)
     if mesh.dimension != d:
         raise ValueError(f"the mesh has {mesh.dimension} dimensions, but the problem has {d}")
     varies = time_dependence(problem, mesh)
     method = _obstacle_method(problem, options, d)
-    scheme = _scheme(options, varies, method)
+    scheme = _scheme(options, varies, method and _multistep(problem, goal, method))
     if not isinstance(problem.form, CoefficientForm):
         _check_form(problem, mesh, varies[0])
-    grading = METHODS[method].grading if method else "graded" if scheme.graded else "even"
+    grading = scheme.grading or (METHODS[method].grading if method else "even")
     schedule = Schedule.of(
         problem, _breaks(problem, mesh) if any(varies) or method else (), grading
     )
@@ -124,12 +127,21 @@ def _obstacle_method(problem: Problem, options: Options, d: int) -> str | None:
     return options.obstacle_method or ("splitting" if d == 3 else "active-set")
 
 
-def _scheme(options: Options, varies: tuple[bool, bool], method: str | None) -> Scheme:
-    default = "radau" if any(varies) or options.steps else "krylov"
-    if method:
-        default = "bdf3" if METHODS[method].order > 2 else "bdf2"
+def _multistep(problem: Problem, goal: Goal, method: str) -> str:
+    """The highest order that pays under obstacles, and is stable."""
+    if METHODS[method].order < 2:
+        return "bdf2"
+    if len(goal.points) > 1:
+        return "bdf3"
+    matrix = coefficients(problem.form, goal.points[:, :, None], 0.4809 * problem.horizon)
+    diffusive = matrix[0, 1] ** 2 * problem.horizon < 10 * matrix[1, 1] * problem.capacity_at(goal.points[:, :, None])
+    return "bdf4" if diffusive.all() else "bdf3"
+
+
+def _scheme(options: Options, varies: tuple[bool, bool], multistep: str | None) -> Scheme:
+    default = multistep or ("radau" if any(varies) or options.steps else "krylov")
     scheme = SCHEMES[options.scheme or default]
-    if method and not scheme.takes_obstacles:
+    if multistep and not scheme.takes_obstacles:
         valid = ", ".join(repr(name) for name, other in SCHEMES.items() if other.takes_obstacles)
         raise ValueError(
             f"scheme={scheme.name!r} cannot take obstacles or American exercise; use one of {valid}"
@@ -148,11 +160,12 @@ def _scheme(options: Options, varies: tuple[bool, bool], method: str | None) -> 
 
 
 def _first_steps(plan: Discretisation, rtol: float) -> int:
-    guess = 0.6 * max(rtol, 1e-12) ** (-1 / plan.time_order)
-    if plan.obstacle_method:  # the halved steps must be in the asymptotic range
-        guess, least = np.clip(guess * (1.0 if plan.time_order > 2 else 0.5), 12, 100), 6
+    order: float = plan.scheme.order or 1
+    if plan.obstacle_method:  # enough for the halved steps to be in the asymptotic range
+        order = min(order, 3.6) if plan.time_order > 2 else plan.time_order
+        guess, least = np.clip(1.6 * max(rtol, 1e-12) ** (-1 / order), 12, 100), 6
     else:
-        guess, least = np.clip(guess, 4, 64), 2
+        guess, least = np.clip(0.6 * max(rtol, 1e-12) ** (-1 / order), 4, 64), 2
     restarts = 1 + len(plan.problem.events)
     return max(round(guess * restarts**0.7), least * len(plan.schedule.legs))
 
@@ -179,17 +192,17 @@ def _breaks(problem: Problem, mesh: Mesh) -> list[float]:
     return problem_breaks(problem, some(mesh.centres()), boundary)
 
 
-def on_better_domain(plan: Discretisation, options: Options, rtol: float) -> Discretisation | None:
+def on_better_domain(plan: Discretisation, options: Options, goal: Goal) -> Discretisation | None:
     """The plan carried over to the improved domain, if there is one."""
     if (domain := plan.problem.domain.improved()) is None:
         return None
     problem = replace(plan.problem, domain=domain)
     options = replace(options, degree=plan.degree)
-    mesh, _ = first_mesh(problem, options, plan.mesh.dimension, rtol)
+    mesh, _ = first_mesh(problem, options, plan.mesh.dimension, goal.rtol)
     mesh = domain.extension(plan.mesh, mesh)
     varies = time_dependence(problem, mesh)  # a new side may bring its own data
     if any(varies) and plan.scheme.order is None:
         if options.scheme:
             return None
-        return first_discretisation(problem, options, mesh.dimension, rtol)
+        return first_discretisation(problem, options, goal)
     return replace(plan, problem=problem, mesh=mesh, varies=varies)

@@ -11,7 +11,10 @@ from fempricing.contracts import (
     Basket,
     Bermudan,
     BestOf,
+    Call,
     Cash,
+    Product,
+    Put,
     European,
     KnockIn,
     KnockOut,
@@ -21,10 +24,13 @@ from fempricing.contracts import (
 from fempricing.contracts.payoffs import StrikePayoff
 from fempricing.contracts.underlyings import Underlying
 from fempricing.forms.claim import Claim, Level, Partner, levels
+from fempricing.forms.dynamics import sde_reads_time
 from fempricing.forms.problem import Event
 from fempricing.models.sde import SDE
-from fempricing.support.arrays import Array, Mask, PointFunction
+from fempricing.support.arrays import Array, Mask, PointFunction, SpaceTimeFunction
 from fempricing.support.functions import evaluate
+
+_INSTANT = 1e-6
 
 
 def option_claims(sde: SDE, option: Option) -> list[Claim]:
@@ -84,11 +90,31 @@ def _exercisable(claim: Claim, option: Option) -> Claim:
 
     if isinstance(option.exercise, American):  # also in the last instant before a dividend
         dates = [d.time for d in claim.sde.dividends if d.time <= claim.maturity * (1 + 1e-12)]
-        return replace(claim, floor=worth, rights=tuple(Event(t, exercise) for t in dates))
+        floor = _unless_waiting_pays(claim, option.payoff, worth)
+        return replace(claim, floor=floor, rights=tuple(Event(t, exercise) for t in dates))
     assert isinstance(option.exercise, Bermudan)
     return replace(
         claim, worth=worth, rights=tuple(Event(t, exercise) for t in option.exercise.dates)
     )
+
+
+def _unless_waiting_pays(claim: Claim, payoff: Any, worth: SpaceTimeFunction) -> SpaceTimeFunction:
+    """No obstacle where a convex payoff grows along the drift as fast as it is discounted.
+
+    It cannot bind there. Left in, it would clip the elements' ripples near the kink, which adds value.
+    """
+    sde, concave = claim.sde, {Call: WorstOf | Product, Put: BestOf | Product}.get(type(payoff))
+    if concave is None or isinstance(payoff.on, concave) or isinstance(claim.barrier, KnockOut):
+        return worth
+    if sde_reads_time(sde, np.clip(np.ones((sde.dimension, 1)), *np.array(sde.bounds).T[:, :, None])):
+        return worth
+
+    def floor(x: Array, t: Any) -> Array:
+        now, later = payoff(x[: sde.assets]), payoff((x + _INSTANT * sde.drift(x, 0.0))[: sde.assets])
+        loss = sde.discount(x, 0.0) * now - (later - now) / _INSTANT
+        return np.where(loss > 1e-9 * (now + abs(payoff.strike)), worth(x, t), -np.inf)
+
+    return floor
 
 
 def _payoff(

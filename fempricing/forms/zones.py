@@ -9,7 +9,7 @@ from fempricing.meshing.grading import Focus
 from fempricing.support.arrays import Array
 
 _SAMPLES = 60
-_CELL = {1: 1.5, 2: 1.8, 3: 1.8}
+_CELL = {1: 3.0, 2: 6.0, 3: 6.0}
 """A free boundary on cells of size h costs about (h / this)² Γ / 10 of a unit of probability."""
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,7 +82,7 @@ def contact_slices(result: Estimate, side: int, frame: Frame | None) -> Slices:
         return _slice(axes, np.sqrt(gap), cells, frame)
 
     frames = [pair for leg in result.reported.trajectory.frames for pair in leg]
-    return [(t, cache(partial(make, t, u.reshape(-1, space.size)[leader]))) for t, u in frames]
+    return [(t, partial(make, t, u.reshape(-1, space.size)[leader])) for t, u in frames]
 
 
 def exercise_slices(
@@ -106,7 +106,7 @@ def exercise_slices(
         return _slice(axes, np.where(excess > 1e-13 * np.abs(value), excess, 0), cells, then)
 
     return [
-        (leg.end, cache(partial(make, k)))
+        (leg.end, partial(make, k))
         for k, leg in enumerate(schedule.legs)
         if any(abs(frame.maturity - t - leg.end) < gap for t in dates)
     ]

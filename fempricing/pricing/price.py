@@ -72,7 +72,7 @@ def price(
         cells: their number on each axis.
         adaptation: "goal", "uniform" or "none", which is the default when the mesh is given.
         estimator: "dual-weighted".
-        scheme: "krylov", "radau", "bdf3", "bdf2", "crank-nicolson" or "implicit-euler".
+        scheme: "krylov", "radau", "bdf2" to "bdf4", "crank-nicolson" or "implicit-euler".
         steps: the number of time steps.
         obstacle_method: "active-set" or "splitting", for American exercise and convertibles.
         linear_solver: "banded", "superlu" or "pardiso".

@@ -34,6 +34,7 @@ class Region:
     _window: Callable[[], Array] = field(kw_only=True)
     _horizon: float = field(kw_only=True)
     _on_dates: bool = field(kw_only=True)
+    _made: dict[int, Slice] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, slices: Slices, variables: tuple[str, ...], **private: Any) -> "Region":
@@ -48,7 +49,9 @@ class Region:
         k = int(np.argmin(np.abs(self.times - time)))
         if self._on_dates and abs(self.times[k] - time) > 1e-6 * self._horizon:
             raise ValueError(f"time={time:g} is no exercise date; the nearest is {self.times[k]:g}")
-        return self._slices[k]()
+        if k not in self._made:
+            self._made[k] = self._slices[k]()
+        return self._made[k]
 
     def contains(self, points: Any, time: float) -> Mask:
         """Whether each state, given as `at` is, lies in the region."""

@@ -93,15 +93,15 @@ class Banded(Backend):
             self._measure(np.where(numbers < 0, -1, self._rank[numbers]))
 
     def _measure(self, numbers: Indices) -> None:
-        self.ordered = numbers
-        self.first, self.last = elimination.profile(numbers, self.size)
-        self.band = int((self.last - np.arange(self.size)).max(initial=1)) - 1
+        self._numbers = numbers
+        self._first, self._last = elimination.profile(numbers, self.size)
+        self.band = int((self._last - np.arange(self.size)).max(initial=1)) - 1
 
     def _factorise(self, blocks: Array) -> Solve:
-        order, rank, first, last = self.order, self._rank, self.first, self.last
+        order, rank, first, last = self.order, self._rank, self._first, self._last
         base, stride = self.band, 2 * self.band + elimination.BLOCK
         a = np.zeros(self.size * (stride + 1), dtype=blocks.dtype)
-        elimination.scatter(blocks, self.ordered, a, base, stride)
+        elimination.scatter(blocks, self._numbers, a, base, stride)
         if not elimination.eliminate(a, base, stride, first, last, self.size):
             return super()._factorise(blocks)
 

@@ -5,7 +5,7 @@ only the nodes on cell boundaries: about a third of them for Q5.
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,21 +21,6 @@ def _inner_first(element: Lagrange) -> tuple[Indices, int]:
     """The element's nodes with the inner ones first, and how many those are."""
     outer = np.asarray(element.on_face.any(axis=0))
     return np.argsort(outer, kind="stable"), int((~outer).sum())
-
-
-class BandLayout(NamedTuple):
-    """How cells condense into a band, for kernels that factorise by themselves."""
-
-    dofs: Indices
-    """Of each cell, its `inner` nodes first."""
-    inner: int
-    numbers: Indices
-    """The band's rows of the other nodes of each cell."""
-    shared: Indices
-    """The dof of each row."""
-    first: Indices
-    last: Indices
-    band: int
 
 
 class LinearSolver:
@@ -55,12 +40,15 @@ class LinearSolver:
         free[dofs], free[self._fixed] = True, False
         return np.flatnonzero(free), np.where(free, np.cumsum(free) - 1, -1)[dofs]
 
-    def band_layout(self) -> tuple[Any, ...] | None:
-        """A `BandLayout` as a plain tuple, which numba takes faster; None for other backends."""
-        if not isinstance(band := self._backend, Banded):
+    def band_layout(self) -> tuple[Indices, int, Indices, int] | None:
+        """For kernels that factorise by themselves; None if the backend is not the band solver.
+
+        It is each cell's dofs with the inner ones first, how many those are, the shared dofs in the
+        order of the band's rows, and the band's half-width.
+        """
+        if not isinstance(backend := self._backend, Banded):
             return None
-        rows = (band.ordered, self._shared[band.order], band.first, band.last, band.band)
-        return tuple(BandLayout(self._dofs, self._inner, *rows))
+        return self._dofs, self._inner, self._shared[backend.order], backend.band
 
     def inner_first(self, local: Array) -> Array:
         return local.take(self._order, axis=1).take(self._order, axis=2)

@@ -10,6 +10,7 @@ import numpy as np
 from fempricing.solvers.elimination import (
     BLOCK,
     eliminate,
+    profile,
     recover_inner,
     reduce_load,
     scatter,
@@ -108,19 +109,41 @@ def _push(pencil: Any, dofs: Indices, side: Indices, u: Array, b: Array, push: A
 
 
 @compiled
+def _leave_out_active(
+    blocks: Array, outer: Indices, shared: Indices, side: Indices, u: Array, rows: Indices, numbers: Indices, x: Array
+) -> int:
+    """Number the free shared nodes, and put their loads, less the active ones' pull, in x."""
+    size = 0
+    for i in shared:
+        rows[i], x[size] = -1 if side[i] else size, u[i]
+        size += side[i] == 0
+    for cell in range(len(outer)):
+        for j in range(outer.shape[1]):
+            numbers[cell, j] = rows[outer[cell, j]]
+        for j in range(outer.shape[1]):
+            if numbers[cell, j] < 0:
+                for i in range(outer.shape[1]):
+                    if numbers[cell, i] >= 0:
+                        x[numbers[cell, i]] -= blocks[cell, i, j] * u[outer[cell, j]]
+    return size
+
+
+@compiled
 def solve_banded(
     pencil: Any, layout: Any, b: Array, lower: Array, upper: Array, side: Indices
 ) -> tuple[Array, float]:
     """u and the defect that `update` reports, or −1 if the elimination needed pivoting.
 
     `pencil` is (A, the masses' shapes, their scales, the shift), with inner nodes first, and
-    `layout` is a `BandLayout`.
+    `layout` is the linear solver's `band_layout`.
     """
-    dofs, inner, numbers, shared, first, last, band = layout
-    (cells, n), size, stride = dofs.shape, len(shared), 2 * band + BLOCK
-    factors, a = np.empty(cells * n * n), np.empty(size * (stride + 1))
-    u, push, x, begin = np.empty(len(b)), np.empty(len(b)), np.empty(size), first.copy()
+    dofs, inner, shared, band = layout
+    (cells, n), stride = dofs.shape, 2 * band + BLOCK
+    factors, a = np.empty(cells * n * n), np.empty(len(shared) * (stride + 1))
+    u, push, x = np.empty(len(b)), np.empty(len(b)), np.empty(len(shared))
     seen, entries = np.full(len(b), 2, np.int8), np.zeros(len(b), np.int8)
+    rows, numbers = np.empty(len(b), np.int64), np.empty((cells, n - inner), np.int64)
+    blocks = factors.reshape(cells, n, n)[:, inner:, inner:]
     admit(lower, upper, side)
     while True:
         if not _condense(pencil, dofs, inner, side, seen, factors):
@@ -128,18 +151,19 @@ def solve_banded(
         for i in range(len(b)):
             seen[i] = side[i]
             u[i] = b[i] if side[i] == 0 else lower[i] if side[i] < 0 else upper[i]
-        a[:] = 0.0
-        scatter(factors.reshape(cells, n, n)[:, inner:, inner:], numbers, a, band, stride)
         reduce_load(factors, dofs, inner, u, False)
-        for k in range(size):
-            x[k], begin[k] = u[shared[k]], first[k]
-            if side[shared[k]]:
-                a[band + k * stride + k], begin[k] = 1.0, k
-        if not eliminate(a, band, stride, begin, last, size):
+        size = _leave_out_active(blocks, dofs[:, inner:], shared, side, u, rows, numbers, x)
+        first, last = profile(numbers, size)
+        for i in range(size):
+            for j in range(first[i], last[min(i + BLOCK, size - 1)]):
+                a[np.uint64(band + i * stride + j)] = 0.0
+        scatter(blocks, numbers, a, band, stride)
+        if not eliminate(a, band, stride, first, last, size):
             return u, -1.0
-        substitute(a, band, stride, begin, last, x, False)
-        for k in range(size):
-            u[shared[k]] = x[k]
+        substitute(a, band, stride, first, last, x[:size], False)
+        for i in shared:
+            if side[i] == 0:
+                u[i] = x[rows[i]]
         recover_inner(factors, dofs, inner, u, False)
         _push(pencil, dofs, side, u, b, push)
         changed, defect = update(u, push, lower, upper, side, entries)

@@ -9,5 +9,5 @@ from fempricing.solvers.schemes.radau import Radau
 
 SCHEMES: dict[str, Scheme] = {
     scheme.name: scheme
-    for scheme in (Krylov(), Radau(), BDF(3), BDF(2), CrankNicolson(), ImplicitEuler())
+    for scheme in (Krylov(), Radau(), BDF(4), BDF(3), BDF(2), CrankNicolson(), ImplicitEuler())
 }

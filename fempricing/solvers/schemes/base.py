@@ -17,8 +17,9 @@ _INSET = 1e-11
 class Leg:
     """An interval of time, and the steps across it.
 
-    They are "even"; or "graded", ending at times ∝ k², as a free boundary that moves like √t needs;
-    or "staged", which is like graded but has three sizes only, and so few factorisations.
+    They are "even"; "graded", ending at times ∝ k², as a free boundary that moves like √t needs;
+    "steep", at times ∝ k^2.3, for a higher order; or "staged", which is like graded but has three
+    sizes only, and so few factorisations.
     """
 
     start: float
@@ -36,6 +37,7 @@ class Leg:
         shares = {
             "even": np.ones(self.steps),
             "graded": middles,
+            "steep": np.diff(np.arange(self.steps + 1) ** 2.3),
             "staged": 4.0 ** np.searchsorted([0.1, 0.35], middles),
         }[self.grading]
         return shares * (self.length / shares.sum())
@@ -86,8 +88,8 @@ class Scheme(ABC):
     name: str
     order: int | None
     """None for a scheme that controls its own error, and takes no steps."""
-    graded = False
-    """Whether it needs graded steps to reach its order."""
+    grading: str | None = None
+    """The spacing of steps that it needs to reach its order, if it needs one."""
     takes_obstacles = False
 
     @abstractmethod

@@ -1,4 +1,8 @@
-"""Backward differentiation formulas on any steps: order 2 and L-stable, or 3 and A(86°)-stable."""
+"""Backward differentiation formulas on any steps.
+
+Order 2 is L-stable. Orders 3 and 4 are stable within 86° and 73° of the negative axis, and so need
+short steps where advection dominates.
+"""
 
 from collections.abc import Iterator
 
@@ -8,25 +12,26 @@ from fempricing.solvers.schemes.base import Leg, Stepper
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 
-_SETTLED = 4
-"""Before so many steps, graded ones grow too fast for the third order to be stable."""
+_START = (1, 2, 3, 3, 4)
+"""The orders of the first steps, which grow too fast for a higher one to be stable."""
 
 
 class BDF(Stepper):
     """M p′(tₙ) + A uₙ = Fₙ, for the polynomial p through uₙ and the `order` states before it.
 
-    The first steps are of lower order. The third order therefore needs graded steps to show.
+    The first steps are of lower order. A higher one therefore needs graded steps to show.
     """
 
     def __init__(self, order: int) -> None:
-        self.name, self.order, self.graded = f"bdf{order}", order, order > 2
+        self.name, self.order = f"bdf{order}", order
+        self.grading = "steep" if order > 2 else None
 
     def steps(
         self, system: System, load: Array, leg: Leg, tolerance: float
     ) -> Iterator[tuple[Array, float]]:
         loads = np.zeros((self.order, len(load)))  # a ring, with M uₙ in row n mod order
         loads[0] = load
-        weights = self._weights(leg.sizes)
+        weights = self._weights(leg.sizes, system.problem.constrained)
         rows = (np.arange(leg.steps)[:, None] - np.arange(self.order)) % self.order
         history = np.zeros((leg.steps, self.order))
         np.put_along_axis(history, rows, -weights[:, 1:], axis=1)
@@ -35,11 +40,15 @@ class BDF(Stepper):
             loads[(n + 1) % self.order] = system.mass(state)
             yield state, 0.0
 
-    def _weights(self, sizes: Array) -> Array:
-        """Of uₙ, uₙ₋₁, … in p′(tₙ), for each step."""
+    def _weights(self, sizes: Array, constrained: bool) -> Array:
+        """Of uₙ, uₙ₋₁, … in p′(tₙ), for each step.
+
+        An obstacle can make u jump in the first step, and p must not carry that on.
+        """
         weights = np.zeros((len(sizes), self.order + 1))
         index = np.arange(len(sizes))
-        orders = np.minimum(np.where(index < _SETTLED, np.minimum(index + 1, 2), 3), self.order)
+        start = [1] * constrained + list(_START)
+        orders = np.minimum([*start, *[self.order] * len(sizes)], self.order)[: len(sizes)]
         for order in np.unique(orders):
             steps = index[orders == order]
             lags = np.cumsum([sizes[steps - k] for k in range(order)], axis=0)
