@@ -19,7 +19,7 @@ from fempricing.support.functions import evaluate
 
 ENRICHMENT = 2
 _ITERATION = {1: 1e-3, 2: 1e-2, 3: 1e-2}
-_QUADRATURE = {1: 2e-3, 2: 1e-2, 3: 3e-2}
+_QUADRATURE = {1: 2e-3, 2: 2e-2, 3: 5e-2}
 """The parts of the tolerance left to each. In 1D both are cheap and the mesh is generous."""
 
 

@@ -65,8 +65,9 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
         return float(np.min(goal.tolerance(u * goal.weights) / goal.weights))
 
     size = np.abs(evaluate("initial", problem.initial, mesh.map(mesh.cell.quadrature(3)[0])))
-    # Until there is a value, a low guess is safe; but in 3D, needless accuracy is too dear.
-    guess = np.maximum(size[hosts].mean(axis=1), np.median(size) * (mesh.dimension == 3) * 3)
+    # Until there is a value, a low guess is safe, but it makes some quadratures too dear.
+    dear = mesh.dimension + bool(problem.events) > 2
+    guess = np.maximum(size[hosts].mean(axis=1), np.median(size[size > 0]) if dear and size.any() else 0)
     # Loads are capacity·u, so an error in them weighs more where that is small.
     capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
     solves = Solves(plan, hosts, min(capacity, 1) * (known or tolerance_on(0.03 * guess)), deadline)
@@ -94,7 +95,8 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     largest = np.abs(primal.trajectory.final).max()
     data_only = problem.source is None and not problem.constrained
     growth = max(largest / size.max(), 1.0) if size.any() and data_only else 1.0
-    quadrature = 4 * growth * (solves.load_error + reported.trajectory.quadrature_error) / capacity
+    at_events = max(solved.trajectory.quadrature_error for solved in (reported, enriched))
+    quadrature = 4 * growth * (solves.load_error + at_events) / capacity
     truncation = _truncation_error(plan, solves, primal, goal.points, hosts, reference)
     # Points and kinks are placed to a few units in the last place, which counts where u is steep.
     corners = mesh.nodes[:, hosts]

@@ -30,6 +30,37 @@ def multiply(shapes: Array, scales: Array, dofs: Indices, u: Array, transposed: 
 
 
 @compiled
+def cube_values(u: Array, dofs: Indices, cells: Indices, reference: Array, line: Array) -> Array:
+    """A tensor-product polynomial at one point in each cell, given its nodes on a `line`."""
+    n, size = len(line), dofs.shape[1]
+    values, basis, sums, weights = np.empty(len(cells)), np.empty(n), np.empty(size), np.ones(n)
+    for i in range(n):
+        for j in range(n):
+            weights[i] /= line[i] - line[j] if i != j else 1.0
+    for point in range(len(cells)):
+        for i in range(size):
+            sums[i] = u[np.uint64(dofs[cells[point], i])]
+        left = size
+        for axis in range(len(reference)):
+            # Lagrange's products, from the factors before a node and those after it.
+            before = after = 1.0
+            for i in range(n):
+                basis[i] = before * weights[i]
+                before *= reference[axis, point] - line[i]
+            for i in range(n - 1, -1, -1):
+                basis[i] *= after
+                after *= reference[axis, point] - line[i]
+            left //= n
+            for j in range(left):
+                total = 0.0
+                for i in range(n):
+                    total += basis[i] * sums[np.uint64(i * left + j)]
+                sums[j] = total
+        values[point] = sums[0]
+    return values
+
+
+@compiled
 def add_blocks(local: Array, cells: Indices, blocks: Array) -> None:
     """local[cells] += blocks, where a cell may be listed more than once."""
     for k in range(len(cells)):

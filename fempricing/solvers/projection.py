@@ -8,7 +8,7 @@ every degree below their count.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -98,15 +98,12 @@ def moments(
     size = np.abs(values).max(axis=1)
     values = values.reshape(cells, *[len(x)] * d)
     result = _each_axis(values, transform)
-    errors: Any = sum(
-        np.abs(np.moveaxis(values, k + 1, -1).reshape(-1, n) @ legendre_tail(n))
-        .reshape(cells, -1)
-        .max(axis=1)
-        * 2
-        for k in range(d)
-    )
+    lines = (np.moveaxis(values, k + 1, -1).reshape(-1, n) for k in range(d))
+    tails = np.array([np.abs(v @ legendre_tail(n)).reshape(cells, -1).max(axis=1) for v in lines])
+    errors = 2 * tails.sum(axis=0)
 
-    def scaled(owners: Indices, cube: Array) -> Array:
+    def scaled(order: Indices, owners: Indices, cube: Array) -> Array:
+        cube = cube[order]
         reference, stretch = mesh.cell.from_cube(cube)
         points, jacobian = mesh.map_points(owners, reference)
         if not mesh.affine:
@@ -114,10 +111,16 @@ def moments(
         u = field and np.array([field[0].values(row, owners, reference) for row in field[1]])
         return stretch * f(points, u)
 
-    rough = np.flatnonzero(errors > tolerance + d * _NOISE * size)
-    if len(rough):
-        integrator = _Iterated(scaled, d, count, panels, _MOST_POINTS)
-        result[rough], errors[rough] = integrator.along(rough, np.empty((0, len(rough))), tolerance)
+    # Integrating across a kink first leaves a function that is smooth, or nearly, along it.
+    rough, roughest = errors > tolerance + d * _NOISE * size, tails.argmax(axis=0)
+    for k in np.unique(roughest[rough]):
+        chosen = np.flatnonzero(rough & (roughest == k))
+        order = np.insert(np.arange(d - 1), k, d - 1)
+        budget = _MOST_POINTS * len(chosen) / rough.sum()
+        integrator = _Iterated(partial(scaled, order), d, count, panels, budget)
+        found, errors[chosen] = integrator.along(chosen, np.empty((0, len(chosen))), tolerance)
+        found = np.moveaxis(found.reshape(-1, *[count] * d), -1, k + 1)
+        result[chosen] = found.reshape(len(chosen), -1)
     return Moments(result * volume[:, None], count, float(np.max(errors)))
 
 

@@ -8,8 +8,11 @@ import numpy as np
 
 from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
+from fempricing.meshing.polynomials import lobatto
 from fempricing.solvers import products
 from fempricing.support.arrays import Array, Indices, Mask, invert
+
+_MANY_POINTS = 50
 
 
 class Space:
@@ -43,6 +46,9 @@ class Space:
 
     def values(self, u: Array, cells: Indices, reference: Array) -> Array:
         """u at one reference point in each of the cells."""
+        if len(cells) > _MANY_POINTS and not self.mesh.cell.simplex:
+            line, points = lobatto(self.degree + 1)[0], np.ascontiguousarray(reference)
+            return products.cube_values(u, self.dofs, cells, points, line)
         return np.einsum("nb,nb->n", u[self.dofs[cells]], self.element.values(reference))
 
     def derivatives(self, u: Array, cells: Indices, reference: Array) -> tuple[Array, Array]:
