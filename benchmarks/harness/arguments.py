@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.cases import CASES, Case
+from harness.rules import RULES, Rule
 from harness.shapes import STORED
 
 
@@ -16,6 +17,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     new.add_argument(
         "--budget", type=positive, default=60.0, help="QuantLib's seconds a price (default: 60)"
     )
+    new.add_argument("--rule", choices=RULES, help="one rule for QuantLib's grid, in place of both")
     new.add_argument("--shapes", type=Path, default=STORED, help="the file of grid shapes")
     return new
 
@@ -25,6 +27,10 @@ def selected(arguments: argparse.Namespace) -> dict[str, Case]:
         name: replace(CASES[name], target=arguments.target or CASES[name].target)
         for name in arguments.problems or CASES
     }
+
+
+def rules(arguments: argparse.Namespace) -> list[Rule]:
+    return [rule for name, rule in RULES.items() if arguments.rule in (None, name)]
 
 
 def positive(text: str) -> float:

@@ -12,12 +12,14 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from fempricing.support.arrays import Array
-from harness.ladder import CONFIRMING_RUNGS, RUNG
 from harness.measurement import Measurement
+from harness.rules import Rule
 from harness.shapes import Shape
 
 # Keeps the table of all candidate grids in memory, whatever the number of axes.
 _CANDIDATES = 2_000_000
+# How far beyond its last sample a profile is followed, by its order.
+_REACH = {1: 32, 2: 4}
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,15 @@ class Profile:
     """Measurements by the size of one axis, in rising order, with the other axes held."""
 
     samples: dict[int, Measurement]
+    order: int
 
     def errors(self, sizes: Array) -> Array:
-        # Linear in 1/n², which is exact for a second-order term, also beyond the last sample.
+        # Linear in 1/n^order, which is exact for the leading term, also beyond the last sample.
         known = np.array(list(self.samples), dtype=float)
         errors = [sample.errors for sample in self.samples.values()]
-        return make_interp_spline(-(known**-2), errors, k=1)(-(sizes**-2.0))
+        return make_interp_spline(-(known**-self.order), errors, k=1)(
+            -((1.0 / sizes) ** self.order)
+        )
 
     def seconds(self, sizes: Array) -> Array:
         # A busy machine only ever adds time, so the cost of a step is the least that was seen.
@@ -52,22 +57,25 @@ class ErrorModel:
     probe: Shape
     profiles: tuple[Profile, ...]
     offset: Array | float = 0.0
+    anchor: Shape | None = None
 
     def anchored(self, shape: Shape, measured: Measurement) -> "ErrorModel":
         """Exact at `shape`, which takes up the terms that couple the axes near it."""
         predicted = self._errors([np.array([n], dtype=float) for n in shape.sizes]).ravel()
-        return replace(self, offset=self.offset + measured.errors - predicted)
+        return replace(self, offset=self.offset + measured.errors - predicted, anchor=shape)
 
     @lru_cache(maxsize=128)  # noqa: B019  (bounded, and a model is small)
-    def cheapest(self, target: float, seconds: float) -> Prediction:
-        """The fastest grid that meets the target; failing that, the most accurate in `seconds`."""
+    def cheapest(self, rule: Rule, target: float, seconds: float) -> Prediction:
+        """The fastest grid that the rule accepts; failing that, the most accurate in `seconds`."""
         count = min(round(_CANDIDATES ** (1 / len(self.profiles))), 400)
         axes = [
-            np.unique(np.geomspace(min(p.samples), 4 * max(p.samples), count).round())
+            np.unique(np.geomspace(min(p.samples), _REACH[p.order] * max(p.samples), count).round())
             for p in self.profiles
         ]
-        finer = [RUNG**CONFIRMING_RUNGS * sizes for sizes in axes]
-        error = np.maximum(*(np.abs(self._errors(grid)).max(axis=-1) for grid in (axes, finer)))
+        error = np.abs(self._errors(axes)).max(axis=0)
+        for factors in rule.refinements(len(axes)):
+            finer = [factor * sizes for factor, sizes in zip(factors, axes, strict=True)]
+            error = np.maximum(error, np.abs(self._errors(finer)).max(axis=0))
         nodes = reduce(np.multiply.outer, axes[1:]) / math.prod(self.probe.sizes[1:])
         cost = np.multiply.outer(self.profiles[0].seconds(axes[0]), nodes)
         miss = np.where(cost <= max(seconds, cost.min()), np.maximum(error, target), np.inf)
@@ -76,10 +84,11 @@ class ErrorModel:
         return Prediction(replace(self.probe, sizes=sizes), float(cost[best]), float(error[best]))
 
     def _errors(self, axes: list[Array]) -> Array:
-        """On the tensor product of `axes`, with the strikes last."""
-        total = self.offset + self.profiles[0].errors(axes[0])
+        """On the tensor product of `axes`, with the strikes first."""
+        total = (self.offset + self.profiles[0].errors(axes[0])).T
         for profile, sizes, held in zip(
             self.profiles[1:], axes[1:], self.probe.sizes[1:], strict=True
         ):
-            total = total[..., None, :] + profile.errors(sizes) - profile.errors(np.array(held))
+            term = profile.errors(sizes) - profile.errors(np.array(held))
+            total = np.stack([np.add.outer(*pair) for pair in zip(total, term.T, strict=True)])
         return total

@@ -3,28 +3,29 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
 
-from harness.ladder import CONFIRMING_RUNGS, RUNG, Grid, Trial
+from harness.ladder import Grid, accepted
+from harness.rules import Rule, Trial
 from harness.shapes import Shape
 
 _STRIDES = (1.2, 1.08, 1.03)
 
 
-def polished(trial: Trial, grid: Grid, target: float, seconds: float) -> Grid:
-    """Move to cheaper neighbours that pass the ladder's rule, for about `seconds` at most."""
-    deadline = time.perf_counter() + seconds
+def polished(trial: Trial, grid: Grid, rule: Rule, target: float, budget: float) -> Grid:
+    """Move to cheaper neighbours that the rule accepts, for about `budget` seconds at most."""
+    if not grid.reached:
+        return grid
+    deadline = time.perf_counter() + budget
     shape = grid.shape
 
     def counts(candidate: Shape) -> bool:
-        pair = candidate, candidate.scaled(RUNG**CONFIRMING_RUNGS)
-        return time.perf_counter() < deadline and all(trial(s).error <= target for s in pair)
+        return time.perf_counter() < deadline and rule.accepts(trial, candidate, target, budget)
 
-    for stride in _STRIDES if grid.reached else ():
+    for stride in _STRIDES:
         while better := next(filter(counts, _cheaper(shape, stride)), None):
             shape = better
-    return replace(grid, shape=shape, measurement=trial(shape))
+    return accepted(trial, shape, rule, budget)
 
 
 def _cheaper(shape: Shape, stride: float) -> Iterator[Shape]:

@@ -13,30 +13,36 @@ from rich.table import Table
 
 import fempricing as fp
 from harness.comparison import Comparison
+from harness.ladder import Grid
 from harness.measurement import Measurement
 
 
 def show(results: dict[str, Comparison]) -> None:
     table = Table(box=box.MARKDOWN)
     table.add_column("Problem")
-    for heading in ("Target", "fempricing", "Error", "QuantLib", "Error", "Ratio"):
+    for heading in ("Target", "fempricing", "Error"):
         table.add_column(heading, justify="right")
+    for rule in next(iter(results.values())).theirs:
+        for heading in (f"QuantLib, {rule}", "Error", "Ratio"):
+            table.add_column(heading, justify="right")
     for name, result in results.items():
-        ratio = f"{'' if result.theirs.reached else '> '}{result.ratio:.1f}"
-        table.add_row(
-            name,
-            f"{result.case.target:.0e}",
-            *_cells(result.ours),
-            *_cells(result.theirs.measurement),
-            ratio if result.met else "missed",
-        )
+        cells = [name, f"{result.case.target:.0e}", *_cells(result.ours)]
+        for grid in result.theirs.values():
+            ratio = f"{'' if grid.reached else '> '}{result.ratio(grid):.1f}"
+            cells += [*_cells(grid.measurement), ratio if result.met else "missed"]
+        table.add_row(*cells)
     # A narrow terminal would otherwise cut digits off.
-    Console(width=120).print(table)
+    Console(width=160).print(table)
     print("Times are sums over the strikes. Errors are true, relative, and the worst over them.")
+    for name, result in results.items():
+        if result.gridless:
+            engine, measurement = result.gridless
+            time, error = _cells(measurement)
+            print(f"Without a grid, QuantLib prices {name} to {error} in {time} ({engine}).")
     print("\nQuantLib's grids (time steps × nodes on each axis):")
     for name, result in results.items():
-        note = "" if result.theirs.reached else " (the best within the budget; fails the rule)"
-        print(f"  {name}: {result.theirs.shape}{note}")
+        for rule, grid in result.theirs.items():
+            print(f"  {name}, {rule}: {grid.shape}{_caveat(grid)}")
     print("\n" + ", ".join(f"{key} {value}" for key, value in environment().items()))
 
 
@@ -47,10 +53,9 @@ def as_json(results: dict[str, Comparison]) -> dict[str, Any]:
             "strikes": result.case.strikes,
             "truth": result.case.truth.tolist(),
             "fempricing": _fields(result.ours, result.met),
-            "quantlib": _fields(result.theirs.measurement, result.theirs.reached)
-            | asdict(result.theirs.shape),
-            "ratio": result.ratio if result.met else None,
-            "ratio_is_lower_bound": not result.theirs.reached,
+            "quantlib": {rule: _grid(result, grid) for rule, grid in result.theirs.items()},
+            "quantlib_without_grid": result.gridless
+            and {"engine": result.gridless[0]} | _fields(result.gridless[1], True),
         }
         for name, result in results.items()
     }
@@ -74,6 +79,21 @@ def _processor() -> str:
         if line.startswith("model name"):
             return line.partition(":")[2].strip()
     return platform.processor() or "unknown"
+
+
+def _caveat(grid: Grid) -> str:
+    if not grid.reached:
+        return " (the best within the budget; fails the rule)"
+    return "" if grid.checked else " (a refinement is over the budget, and taken on trust)"
+
+
+def _grid(result: Comparison, grid: Grid) -> dict[str, Any]:
+    verdict = {
+        "checked": grid.checked,
+        "ratio": result.ratio(grid) if result.met else None,
+        "ratio_is_lower_bound": not grid.reached,
+    }
+    return _fields(grid.measurement, grid.reached) | asdict(grid.shape) | verdict
 
 
 def _cells(measurement: Measurement) -> tuple[str, str]:

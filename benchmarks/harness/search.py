@@ -1,6 +1,7 @@
-"""QuantLib's fastest engine, scheme, damping and grid shape for one problem."""
+"""QuantLib's fastest engine, scheme, damping and grid shape for one problem and one rule."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -9,18 +10,26 @@ import numpy as np
 from harness.cases import Case
 from harness.engines import SCHEMES, SCHEMES_1D, engines
 from harness.error_model import ErrorModel, Prediction, Profile
-from harness.ladder import Grid, Trial, smallest_grid
+from harness.ladder import Grid, smallest_grid
 from harness.measurement import Measurement
 from harness.polish import polished
+from harness.rules import Rule, Trial
 from harness.shapes import FEWEST_NODES, Shape
 
 DAMPING_STEPS = (0, 1, 2)
 FINALISTS = 3
+# No further finalist is started after this many budgets have gone on the earlier ones.
+PATIENCE = 2
 # A set-up that is predicted to be this many times slower than the best is not followed further.
 HOPELESS = 2.0
 
-_COARSE_STEPS, _COARSE_NODES, _PROBE_NODES = 32, 64, 32
+_COARSE_NODES, _PROBE_NODES = 64, 32
+# By the order of the axis. A first-order term is too dear to follow down to the target, and regular
+# enough to extrapolate, so its profile ends when the price changes by this many targets.
+_COARSE_STEPS, _SETTLED = {1: 128, 2: 32}, {1: 8, 2: 1}
 _CORRECTIONS = 3
+# Multiples of the target at which a new model is corrected first, on grids that cost little.
+_APPROACH = (16, 4)
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Search:
     """`budget` is the most seconds for one price."""
 
     case: Case
+    rule: Rule
     trial: Trial
     budget: float
     log: Callable[[str], object]
@@ -38,7 +48,10 @@ class Search:
         for engine in engines(self.case):
             models += self._models(engine, self._fastest(models))
         grids: list[Grid] = []
+        deadline = time.perf_counter() + PATIENCE * self.budget
         for model in sorted(models, key=self._rank):
+            if grids and time.perf_counter() > deadline:
+                break
             if len(grids) < FINALISTS and all(self._may_beat(model, grid) for grid in grids):
                 grids.append(self._solved(model))
         if reached := [grid for grid in grids if grid.reached]:
@@ -52,9 +65,12 @@ class Search:
         )
 
     def _solved(self, model: ErrorModel) -> Grid:
-        start = self._predict(self._anchored(model)).shape
-        grid = smallest_grid(self.trial, start, self.case.target, self.budget)
-        grid = polished(self.trial, grid, self.case.target, self.budget)
+        model = self._anchored(model)
+        # The next proposal is no better than one that was borne out, and may just miss the target.
+        met = self.trial(model.anchor).error <= self.case.target
+        start = model.anchor if met else self._predict(model).shape
+        grid = smallest_grid(self.trial, start, self.rule, self.case.target, self.budget)
+        grid = polished(self.trial, grid, self.rule, self.case.target, self.budget)
         found = grid.measurement
         self.log(f"measured   {found.seconds:8.3f} s  {found.error:.1e}  {grid.shape}")
         return grid
@@ -62,10 +78,12 @@ class Search:
     def _models(self, engine: str, rival: float) -> list[ErrorModel]:
         """One for each scheme and damping. `rival` is the time of the best engine so far."""
         dimension = len(self.case.at)
-        coarse = Shape(engine, SCHEMES[0], 0, (_COARSE_STEPS, *[_COARSE_NODES] * dimension))
+        steps = _COARSE_STEPS[self.case.orders[0]]
+        coarse = Shape(engine, SCHEMES[0], 0, (steps, *[_COARSE_NODES] * dimension))
         # The error in space does not depend on the scheme, so every scheme shares these.
-        time, *space = (self._profile(coarse, axis) for axis in range(dimension + 1))
-        rough = self._predict(ErrorModel(coarse, (time, *space)), HOPELESS * rival).shape
+        in_time, *space = (self._profile(coarse, axis) for axis in range(dimension + 1))
+        first = self._approached(ErrorModel(coarse, (in_time, *space)), HOPELESS * rival)
+        rough = self._predict(first, HOPELESS * rival).shape
 
         # A scheme rings on the payoff's kink only if the first axis is fine, so the time error is
         # measured with that axis at its full size.
@@ -77,20 +95,25 @@ class Search:
                 limit = HOPELESS * min(rival, self._fastest(models))
                 probe = Shape(engine, scheme, damping, sizes)
                 model = ErrorModel(probe, (self._profile(probe, 0, limit * share), *space))
+                # Every scheme has the same coupling between space axes, so only one measures it.
+                model = (
+                    replace(model, offset=models[0].offset)
+                    if models
+                    else self._approached(model, limit)
+                )
                 models.append(model)
                 guess = self._predict(model)
                 self.log(f"predicted  {guess.seconds:8.3f} s  {guess.error:.1e}  {guess.shape}")
             # Damping steps are of first order and dear: where these lose, more lose by more.
             if damping and self._fastest([m for m in models if m.probe.damping == damping]) > limit:
                 break
-        # Every scheme has the same coupling between space axes, so only the best one measures it.
         offset = self._anchored(min(models, key=self._rank), HOPELESS * rival).offset
         return [replace(model, offset=offset) for model in models]
 
     def _profile(self, shape: Shape, axis: int, seconds: float = math.inf) -> Profile:
         """Refine one axis until the price settles, or a grid takes more than `seconds`."""
         samples: dict[int, Measurement] = {}
-        size = float(FEWEST_NODES)
+        size, order = float(FEWEST_NODES), self.case.orders[axis]
         while True:
             samples[round(size)] = latest = self.trial(shape.resized(axis, round(size)))
             size *= math.sqrt(2)
@@ -98,8 +121,16 @@ class Search:
                 continue
             # Three samples, because two can agree by chance.
             change = np.ptp([m.errors for m in samples.values()][-3:], axis=0).max()
-            if change < self.case.target or latest.seconds > min(seconds, self.budget / 20):
-                return Profile(samples)
+            settled = change < _SETTLED[order] * self.case.target
+            if settled or latest.seconds > min(seconds, self.budget / 20):
+                return Profile(samples, order)
+
+    def _approached(self, model: ErrorModel, seconds: float) -> ErrorModel:
+        """Uncorrected, a model can put the target out of reach, and propose a huge grid."""
+        for multiple in _APPROACH:
+            shape = self._predict(model, seconds, multiple).shape
+            model = model.anchored(shape, self.trial(shape))
+        return model
 
     def _anchored(self, model: ErrorModel, seconds: float = math.inf) -> ErrorModel:
         """Solve on the grid that the model proposes, and correct it, until it is borne out."""
@@ -110,8 +141,11 @@ class Search:
                 break
         return model
 
-    def _predict(self, model: ErrorModel, seconds: float = math.inf) -> Prediction:
-        return model.cheapest(self.case.target, min(seconds, self.budget * len(self.case.strikes)))
+    def _predict(
+        self, model: ErrorModel, seconds: float = math.inf, multiple: float = 1
+    ) -> Prediction:
+        seconds = min(seconds, self.budget * len(self.case.strikes))
+        return model.cheapest(self.rule, multiple * self.case.target, seconds)
 
     def _fastest(self, models: list[ErrorModel]) -> float:
         guesses = map(self._predict, models)

@@ -1,11 +1,9 @@
-"""A set-up of a QuantLib engine, and the file that keeps the best one for each problem."""
+"""A set-up of a QuantLib engine, and the file that keeps the best one by problem and rule."""
 
 import json
-import math
 from dataclasses import asdict, dataclass, replace
 from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 STORED = Path(__file__).parents[1] / "shapes.json"
 
@@ -35,21 +33,34 @@ class Shape:
         return f"{self.engine}, {self.scheme}, {self.damping} damping steps, {sizes}"
 
 
-def load(path: Path, targets: dict[str, float]) -> dict[str, Shape]:
-    """Those of `targets` that are stored, rescaled at second order if stored for another error."""
-    shapes = {}
-    for name, entry in _entries(path).items():
-        if name in targets:
-            shape = Shape(entry["engine"], entry["scheme"], entry["damping"], tuple(entry["sizes"]))
-            shapes[name] = shape.scaled(math.sqrt(entry["target"] / targets[name]))
-    return shapes
+@dataclass(frozen=True)
+class Stored:
+    """What the search found for `target`; `reached` and `checked` are as in a `Grid`."""
+
+    target: float
+    shape: Shape
+    reached: bool = True
+    checked: bool = True
+
+    def rescaled(self, target: float, orders: tuple[int, ...]) -> Shape:
+        """A guess for another error, from the order of convergence of each axis."""
+        return self.shape.scaled(*((self.target / target) ** (1 / order) for order in orders))
 
 
-def store(path: Path, name: str, target: float, shape: Shape) -> None:
-    entries = _entries(path) | {name: {"target": target} | asdict(shape)}
-    lines = (f"  {json.dumps(key)}: {json.dumps(entry)}" for key, entry in entries.items())
-    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+def load(path: Path) -> dict[tuple[str, str], Stored]:
+    """By the names of the problem and of the rule."""
+    found = {}
+    for entry in json.loads(path.read_text()) if path.exists() else ():
+        shape = Shape(entry["engine"], entry["scheme"], entry["damping"], tuple(entry["sizes"]))
+        key = entry["problem"], entry["rule"]
+        found[key] = Stored(entry["target"], shape, entry["reached"], entry["checked"])
+    return found
 
 
-def _entries(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_text()) if path.exists() else {}
+def store(path: Path, problem: str, rule: str, new: Stored) -> None:
+    lines = []
+    for key, stored in sorted((load(path) | {(problem, rule): new}).items()):
+        fields = asdict(stored)
+        shape = fields.pop("shape")
+        lines.append(json.dumps({"problem": key[0], "rule": key[1]} | fields | shape))
+    path.write_text("[\n  " + ",\n  ".join(lines) + "\n]\n")

@@ -1,0 +1,67 @@
+"""Contracts and processes in QuantLib's terms."""
+
+import math
+from typing import Any
+
+import QuantLib as ql
+
+import fempricing as fp
+
+# With 360 days to the year, months and quarters are whole days.
+_DAY_COUNT, _DAYS_A_YEAR = ql.Actual360(), 360
+_PAYOFFS = {fp.Call: ql.Option.Call, fp.Put: ql.Option.Put}
+_EXERCISES = {
+    fp.European: ql.EuropeanExercise,
+    fp.American: lambda expiry: ql.AmericanExercise(_today(), expiry),
+}
+
+
+def value(contract: fp.Option, engine: Any) -> float:
+    option = _instrument(contract)
+    option.setPricingEngine(engine)
+    return option.NPV()
+
+
+def lognormal(spot: float, vol: float, rate: float, dividend_yield: float) -> Any:
+    surface = ql.BlackConstantVol(_today(), ql.NullCalendar(), vol, _DAY_COUNT)
+    return ql.BlackScholesMertonProcess(
+        _quote(spot), _curve(dividend_yield), _curve(rate), ql.BlackVolTermStructureHandle(surface)
+    )
+
+
+def heston(model: fp.Heston, spot: float, variance: float) -> Any:
+    market = _curve(model.rate), _curve(model.dividend_yield), _quote(spot)
+    return ql.HestonModel(
+        ql.HestonProcess(*market, variance, model.kappa, model.theta, model.xi, model.rho)
+    )
+
+
+def integral_equation(model: fp.BlackScholes, spot: float, scheme: str) -> Any:
+    """The engine for American exercise at a constant volatility, with a preset scheme by name."""
+    process = lognormal(spot, model.vol, model.rate, model.dividend_yield)
+    return ql.QdFpAmericanEngine(process, getattr(ql.QdFpAmericanEngine, scheme)())
+
+
+def _instrument(contract: fp.Option) -> Any:
+    days = round(_DAYS_A_YEAR * contract.maturity)
+    if not math.isclose(days, _DAYS_A_YEAR * contract.maturity):
+        raise ValueError(f"QuantLib needs a maturity of whole days, got {contract.maturity} years")
+    exercise = _EXERCISES[type(contract.exercise)](_today() + days)
+    payoff = ql.PlainVanillaPayoff(_PAYOFFS[type(contract.payoff)], contract.payoff.strike)
+    if contract.payoff.on is None:
+        return ql.VanillaOption(payoff, exercise)
+    weights = ql.Array(list(contract.payoff.on.weights))
+    return ql.BasketOption(ql.AverageBasketPayoff(payoff, weights), exercise)
+
+
+def _curve(rate: float) -> Any:
+    return ql.YieldTermStructureHandle(ql.FlatForward(_today(), rate, _DAY_COUNT))
+
+
+def _quote(value: float) -> Any:
+    return ql.QuoteHandle(ql.SimpleQuote(value))
+
+
+def _today() -> Any:
+    # The evaluation date is global, so it is read and never set.
+    return ql.Settings.instance().evaluationDate
