@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 
 from fempricing.adaptation.estimate import Estimate
+from fempricing.solvers.algebra import CellMatrices
 from fempricing.solvers.constrained import ConstrainedSystem
 from fempricing.solvers.events import adjoint_load
 from fempricing.solvers.space import transfer
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array, Mask
-
-_STIFF = 1e4
-"""A node is held by adding this times its diagonal to the matrix."""
 
 
 def contact_residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
@@ -34,7 +32,7 @@ def contact_residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
         )
     loads = np.outer(weights, goal)
     z = np.zeros_like(loads)
-    lift, masses = transfer(primal.space.element, rich.element), enriched.system.masses.matrices()
+    lift = transfer(primal.space.element, rich.element)
     total = np.zeros(plan.mesh.parts.shape)
     for k in reversed(range(len(plan.schedule.legs))):
         leg, event = plan.schedule.legs[k], plan.schedule.events[k]
@@ -47,7 +45,7 @@ def contact_residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
         for step, (t, state) in zip(steps[::-1], frames[::-1], strict=True):
             pairs = zip(loads, _held(system, t, state), strict=True)
             z = np.array([_step_back(system, operator, step, *pair) for pair in pairs])
-            loads = np.array([system.masses.multiply(row) for row in z])
+            loads = np.array([system.algebra.mass(row) for row in z])
             history.append(z)
         # From here on, arrays are (cell, frame and unknown, node).
         dual = np.array(history[::-1])[..., primal.space.dofs] @ lift
@@ -57,7 +55,8 @@ def contact_residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
             array.reshape(-1, *array.shape[2:]).swapaxes(0, 1)
             for array in (change, steps[:, None, None, None] * dual, u[..., rich.dofs])
         )
-        residual = change @ masses - dual @ enriched.system.matrices(leg.start + leg.length / 2)
+        operator = enriched.system.matrices(leg.start + leg.length / 2)
+        residual = enriched.system.algebra.residuals(operator, change, dual)
         total += np.abs(((u @ surpluses[:, None]) * residual).sum(axis=3)).sum(axis=2)
     return total
 
@@ -79,7 +78,6 @@ def _held(system: ConstrainedSystem, t: float, state: Array) -> list[Mask]:
 def _step_back(system: System, operator: Array, step: float, load: Array, held: Mask) -> Array:
     """An implicit Euler step of the adjoint, which is zero at the held nodes."""
     system.check_time()
-    local = operator + system.masses.matrices() / step
-    diagonal = np.einsum("mii->mi", local)
-    diagonal += _STIFF * np.abs(diagonal) * held[system.space.dofs]
-    return system.free_solver.factorise(local, system.masses, 0.0)(load / step, True)
+    if isinstance(system.algebra, CellMatrices):
+        return system.algebra.invert_held(operator, 1 / step, held)(load / step, True, 0.0)
+    return ~held * system.algebra.invert(operator, 1 / step)(load / step, True, np.inf)

@@ -7,8 +7,10 @@ import numpy as np
 
 from fempricing.forms.problem import Plain, Problem
 from fempricing.meshing.mesh import Mesh
+from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.constrained import ConstrainedSystem, CoupledSystem
 from fempricing.solvers.march import Schedule, Trajectory, march
+from fempricing.solvers.matrix_free.algebra import ITERATIVE
 from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.projection import Moments, moments
 from fempricing.solvers.schemes.base import Accuracy, Scheme
@@ -46,10 +48,23 @@ class Discretisation:
         limit = METHODS[self.obstacle_method].order if self.obstacle_method else np.inf
         return min(self.scheme.order or np.inf, limit)
 
+    def _linear_solver(self, mesh: Mesh) -> str | None:
+        faults = {
+            f"a tensor mesh, not a {mesh.kind} mesh": not isinstance(mesh, TensorMesh),
+            "two or three dimensions": mesh.dimension == 1,
+            "assembler='batched'": self.assembler != "batched",
+            "obstacle_method='splitting'": self.obstacle_method == "active-set",
+            "a single unknown, which this contract does not have": self.problem.coupling,
+        }
+        need = next((need for need, fault in faults.items() if fault), None)
+        if need and self.linear_solver == ITERATIVE:
+            raise ValueError(f"linear_solver={ITERATIVE!r} needs {need}")
+        return self.linear_solver or (ITERATIVE if mesh.dimension == 3 and not need else None)
+
     def system(self, space: Space, deadline: Deadline = NO_DEADLINE) -> System:
         options: dict[str, Any] = {
             "assembler": self.assembler,
-            "linear_solver": self.linear_solver,
+            "linear_solver": self._linear_solver(space.mesh),
             "deadline": deadline,
         }
         if self.obstacle_method is None:

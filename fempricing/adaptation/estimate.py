@@ -67,7 +67,9 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     size = np.abs(evaluate("initial", problem.initial, mesh.map(mesh.cell.quadrature(3)[0])))
     # Until there is a value, a low guess is safe, but it makes some quadratures too dear.
     dear = mesh.dimension + bool(problem.events) > 2
-    guess = np.maximum(size[hosts].mean(axis=1), np.median(size[size > 0]) if dear and size.any() else 0)
+    guess = np.maximum(
+        size[hosts].mean(axis=1), np.median(size[size > 0]) if dear and size.any() else 0
+    )
     # Loads are capacity·u, so an error in them weighs more where that is small.
     capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
     solves = Solves(plan, hosts, min(capacity, 1) * (known or tolerance_on(0.03 * guess)), deadline)

@@ -67,9 +67,8 @@ def _residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
         z = dual[:, space.dofs].swapaxes(0, 1) @ transfer(space.element, rich.element)
         steps = leg.length * np.diff(schedule.fractions)[:, None]
         operator = enriched.system.matrices(span * ((leg.start + leg.length / 2) // span + 0.5))
-        residual = (
-            np.diff(z, axis=1) @ enriched.system.masses.matrices()
-            - steps * (z[:, 1:] + z[:, :-1]) / 2 @ operator
+        residual = enriched.system.algebra.residuals(
+            operator, np.diff(z, axis=1), steps * (z[:, 1:] + z[:, :-1]) / 2
         )
         total += np.einsum("kmtb,mtb->km", mean @ surpluses[:, None], residual)
     return np.abs(total)

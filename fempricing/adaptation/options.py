@@ -12,6 +12,7 @@ from fempricing.meshing.domain import MESH_KINDS
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS
 from fempricing.solvers.backends import BACKENDS
+from fempricing.solvers.matrix_free.algebra import ITERATIVE
 from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.schemes import SCHEMES
 from fempricing.support import checks
@@ -45,7 +46,7 @@ class Options:
             "estimator": ESTIMATORS,
             "scheme": SCHEMES,
             "obstacle_method": METHODS,
-            "linear_solver": BACKENDS,
+            "linear_solver": (*BACKENDS, ITERATIVE),
             "assembler": ASSEMBLERS,
         }
         for name, valid in choices.items():

@@ -50,7 +50,9 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
                 f"cells={options.cells} of degree {degree} make about {dofs} unknowns, "
                 f"above max_dofs={limit}"
             )
-    size = max(_size(degree, digits) * _CAUTION[d] * (_CC if problem.constrained and d > 1 else 1), 0.2)
+    size = max(
+        _size(degree, digits) * _CAUTION[d] * (_CC if problem.constrained and d > 1 else 1), 0.2
+    )
     while True:
         mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
         if options.degree is None and mesh.kind != "tensor":
@@ -134,7 +136,9 @@ def _multistep(problem: Problem, goal: Goal, method: str) -> str:
     if len(goal.points) > 1:
         return "bdf3"
     matrix = coefficients(problem.form, goal.points[:, :, None], 0.4809 * problem.horizon)
-    diffusive = matrix[0, 1] ** 2 * problem.horizon < 10 * matrix[1, 1] * problem.capacity_at(goal.points[:, :, None])
+    diffusive = matrix[0, 1] ** 2 * problem.horizon < 10 * matrix[1, 1] * problem.capacity_at(
+        goal.points[:, :, None]
+    )
     return "bdf4" if diffusive.all() else "bdf3"
 
 

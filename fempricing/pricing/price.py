@@ -75,7 +75,7 @@ def price(
         scheme: "krylov", "radau", "bdf2" to "bdf4", "crank-nicolson" or "implicit-euler".
         steps: the number of time steps.
         obstacle_method: "active-set" or "splitting", for American exercise and convertibles.
-        linear_solver: "banded", "superlu" or "pardiso".
+        linear_solver: "banded", "superlu", "pardiso" or "iterative".
         assembler: "batched" or "scikit-fem".
         max_dofs, max_seconds: the budgets. The first solve always runs to its end.
         progress: called with each `Iteration`.

@@ -57,7 +57,7 @@ class Settings:
             plan.scheme.name,
             outcome.record.steps if plan.scheme.order else None,
             plan.obstacle_method,
-            system.linear_solver.name,
+            system.algebra.name,
             plan.assembler,
             "dual-weighted",
             outcome.adaptation,

@@ -49,14 +49,14 @@ class Assembler:
         """form(φⱼ, φᵢ) on each cell, shape (m, i, j)."""
         mesh, element = self.space.mesh, self.space.element
         if isinstance(mesh, TensorMesh):
-            return contract_by_axes(self._tensor_coefficients(mesh, form, t), element)
+            return contract_by_axes(self.tensor_coefficients(mesh, form, t), element)
         matrix = coefficients(form, self.x, t, self.h) * self.dx
         # To derivatives in the reference cell: ∂ᵢ = Σₐ inverse[a, i] ∂ₐ, on both sides.
         matrix[1:] = np.einsum("ai...,ib...->ab...", self._inverse, matrix[1:])
         matrix[:, 1:] = np.einsum("bj...,aj...->ab...", self._inverse, matrix[:, 1:])
         return (contract if mesh.cell.simplex else contract_by_axes)(matrix, element)
 
-    def _tensor_coefficients(self, mesh: TensorMesh, form: Any, t: float) -> Array:
+    def tensor_coefficients(self, mesh: TensorMesh, form: Any, t: float) -> Array:
         """The coefficients in the reference cell, times its weights, shape (d + 1, d + 1, m, q)."""
         d, shape = mesh.dimension, self.dx.shape
         if isinstance(form, CoefficientForm):  # with an array axis for each of the mesh's
@@ -131,7 +131,7 @@ def _face_rule(element: Lagrange) -> tuple[Array, Array, Array]:
         shapes, weights = np.ones((1, 1)), np.ones(1)
     else:
         face = Cell(d - 1, cell.simplex)
-        inner, weights = face.quadrature(element.degree + 2)
+        inner, weights = face.quadrature(quadrature_count(element))
         shapes = Lagrange(face, 1).values(inner)
     points = cell.vertices[:, cell.faces] @ shapes.T
     if cell.simplex:  # the slanted face's normal has the length of its stretch
@@ -167,9 +167,11 @@ class FaceAssembler:
         """∮ g φᵢ from g at the quadrature points."""
         return self._space.gather((values * self.ds)[:, None] @ self._basis, self._cells)
 
-    def add_matrices(self, local: Array, weight: Array, direction: Array) -> None:
-        """Add ∮ (weight·φⱼ + direction·∇φⱼ) φᵢ to the cell matrices."""
+    def factors(self, weight: Array, direction: Array) -> Array:
+        """Of φⱼ and its reference derivatives at each point, in ∮ (weight·φⱼ + direction·∇φⱼ) φᵢ."""
         along = np.einsum("ai...,i...->a...", self._inverse, direction)
-        factors = np.concatenate([weight[None], along]) * self.ds
+        return np.concatenate([weight[None], along]) * self.ds
+
+    def add_matrices(self, local: Array, factors: Array) -> None:
         trial = np.einsum("afq,fqan->fqn", factors, self._jets[self._sides])
         products.add_blocks(local, self._cells, self._basis.mT @ trial)

@@ -64,11 +64,12 @@ class ConstrainedSystem(System):
         self.restart()
 
     def restart(self) -> None:
+        super().restart()
         self.method = self._kind(self)
 
     @property
     def defect(self) -> float:
-        return self.method.defect
+        return self.method.defect + self.algebra.defect
 
     @property
     def components(self) -> list["ConstrainedSystem"]:
@@ -123,7 +124,7 @@ class CoupledSystem(ConstrainedSystem):
         return [self, self._partner]
 
     def mass(self, u: Array) -> Array:
-        return np.concatenate([self.masses.multiply(part) for part in u.reshape(2, -1)])
+        return np.concatenate([self.algebra.mass(part) for part in u.reshape(2, -1)])
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:
         coupling = self._coupling
@@ -145,4 +146,4 @@ class CoupledSystem(ConstrainedSystem):
         if len(self._followed) < 2:
             return load / shift
         (t0, w0), (t1, w1) = self._followed
-        return self.masses.multiply(w1 + (t - t1) / (t1 - t0) * (w1 - w0))
+        return self.algebra.mass(w1 + (t - t1) / (t1 - t0) * (w1 - w0))

@@ -99,6 +99,7 @@ def march(
     system.restart()
     for leg, event in zip(schedule.legs, schedule.events, strict=True):
         system.begin_leg()
+        system.tolerance = inner.tolerance / leg.steps
         asked = replace(inner, watched=accuracy.watched) if leg is schedule.legs[-1] else inner
         arrival = scheme.advance(system, load, leg, asked, schedule.fractions)
         if not np.isfinite(arrival.state).all() or not np.isfinite(arrival.error):
@@ -136,6 +137,7 @@ def march_adjoint(
         if event:
             load = adjoint_load(event, system, u, state)
         mirrored = replace(leg, start=horizon - leg.end, end=horizon - leg.start)
+        adjoint.tolerance = 1e-3 * size / leg.steps
         arrival = scheme.advance(adjoint, load, mirrored, Accuracy(1e-3 * size), schedule.fractions)
         snapshots.insert(0, _snapshots(arrival, schedule)()[::-1])
         load, state = system.mass(arrival.state), arrival.state
@@ -147,6 +149,6 @@ def final_rate(system: System, leg: Leg, state: Array) -> Array:
     t, h = leg.times[-1], 1e-4 * float(leg.sizes[-1])
     g = [system.boundary(t - n * h) for n in range(3)]
     fixed = (3 * (g[0] - g[1]) - (g[1] - g[2])) / (2 * h)
-    load = system.forcing(t) - system.operator(t, state) - system.masses.multiply(fixed)
+    load = system.forcing(t) - system.operator(t, state) - system.algebra.mass(fixed)
     nothing = np.zeros_like(system.matrices(t))
-    return fixed + system.linear_solver.factorise(nothing, system.masses, 1.0)(load, False)
+    return fixed + system.algebra.invert(nothing, 1.0)(load, False, 0.0)

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from fempricing.forms.problem import OpenSide
+from fempricing.solvers.algebra import Algebra
 from fempricing.solvers.assembly import FaceAssembler
 from fempricing.support.arrays import Array
 
@@ -45,11 +46,11 @@ class OpenSideTerms:
             self._time, self._kept = t, (conormal, held, excess * (outward > 0))
         return self._kept
 
-    def add_to(self, local: Array, t: float) -> None:
+    def add_to(self, algebra: Algebra, operator: Array, t: float) -> None:
         conormal, held, inflow = self._coefficients(t)
         direction = held * self._faces.normals - conormal
         if direction.any() or inflow.any():
-            self._faces.add_matrices(local, inflow, direction)
+            algebra.add_faces(operator, self._faces, self._faces.factors(inflow, direction))
 
     def load(self, t: float) -> Array:
         _, held, inflow = self._coefficients(t)

@@ -6,7 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,8 +14,9 @@ import numpy as np
 from fempricing.forms.coefficients import CoefficientForm, coefficients
 from fempricing.forms.problem import OpenSide, Problem
 from fempricing.meshing.mesh import Mesh
+from fempricing.solvers.algebra import Algebra, CellMatrices
 from fempricing.solvers.assembly import ASSEMBLERS, FaceAssembler
-from fempricing.solvers.linear import LinearSolver
+from fempricing.solvers.matrix_free.algebra import ITERATIVE, MatrixFree
 from fempricing.solvers.open_sides import OpenSideTerms
 from fempricing.solvers.space import Space
 from fempricing.support.arrays import Array, Indices, Mask
@@ -101,7 +102,6 @@ class System:
         self.operator_varies, self.data_varies = varies
         self.assembler = ASSEMBLERS[assembler](space)
         self.capacity = problem.capacity_at(self.assembler.x)
-        self.masses = self.assembler.mass(self.capacity)
         self._dirichlet = [
             (name, datum, space.dofs_on(faces))
             for name, datum, faces in boundary_data(problem, space.mesh, "dirichlet")
@@ -114,26 +114,22 @@ class System:
             else:
                 self._neumann.append((name, datum, FaceAssembler(space, faces)))
         self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
-        self._backend = linear_solver
+        self.algebra: Algebra = (
+            MatrixFree(self.assembler, self.capacity, self.fixed)
+            if linear_solver == ITERATIVE
+            else CellMatrices(self.assembler, self.capacity, self.fixed, linear_solver)
+        )
+        self.tolerance = 0.0
+        """The error that an iterative linear solver may leave in a state."""
         self.source_load: Array | None = None
         """Set to an accurate ∫ source·φ, if the source is constant in time."""
         self._steady: Array | None = None
         self._transposed = False
         self._memory: dict[str, dict[Hashable, Any]] = defaultdict(dict)
 
-    @cached_property
-    def linear_solver(self) -> LinearSolver:
-        return LinearSolver(self.space, self.fixed, self._backend)
-
-    @cached_property
-    def free_solver(self) -> LinearSolver:
-        """One that fixes no node."""
-        if not len(self.fixed):
-            return self.linear_solver
-        return LinearSolver(self.space, self.fixed[:0], self._backend)
-
     def restart(self) -> None:
         """Forget what the steps of an earlier march have left."""
+        self.algebra.defect = 0.0
 
     def begin_leg(self) -> None:
         """Forget what an event makes untrue."""
@@ -141,7 +137,7 @@ class System:
     @property
     def defect(self) -> float:
         """What the steps' own iterations have left unconverged."""
-        return 0.0
+        return self.algebra.defect
 
     def check_time(self) -> None:
         if self.deadline.binding and self.deadline.passed:
@@ -155,13 +151,14 @@ class System:
 
     def inherit(self, whole: "System", cells: Indices) -> None:
         """Take the form's matrices, if they are constant, from a system on these and more cells."""
-        self._steady = None if whole._steady is None else whole._steady[cells]
+        if whole._steady is not None and type(whole.algebra) is type(self.algebra):
+            self._steady = whole.algebra.part(whole._steady, cells)
 
     def mass(self, u: Array) -> Array:
-        return self.masses.multiply(u)
+        return self.algebra.mass(u)
 
     def operator(self, t: float, u: Array) -> Array:
-        return self.space.multiply(self.matrices(t), u, self._transposed)
+        return self.algebra.multiply(self.matrices(t), u, self._transposed)
 
     def matrices(self, t: float) -> Array:
         t = self._clock(t)
@@ -169,13 +166,13 @@ class System:
 
     def _matrices(self, t: float) -> Array:
         local = (
-            self.assembler.matrices(self.problem.form, t) if self._steady is None else self._steady
+            self.algebra.assemble(self.problem.form, t) if self._steady is None else self._steady
         )
         if not self.operator_varies:
             self._steady = local
             local = local.copy() if self._open else local
         for side in self._open:
-            side.add_to(local, t)
+            side.add_to(self.algebra, local, t)
         return local
 
     def forcing(self, t: float) -> Array:
@@ -186,15 +183,15 @@ class System:
         """g(t) at the fixed nodes, and zero elsewhere."""
         return self._data(t)[1]
 
-    def solver(self, shift: complex, t: float) -> Callable[[Array], Array]:
-        """Solves (shift·M + A(t)) u = b with u = 0 at the fixed nodes."""
+    def solver(self, shift: complex, t: float) -> Callable[..., Array]:
+        """Solves (shift·M + A(t)) u = b with u = 0 at the fixed nodes, to `slack` tolerances."""
         self.check_time()
         solve = self._recall(
             "factors",
             (f"{shift:.13e}", self._clock(t)),
-            lambda _: self.linear_solver.factorise(self.matrices(t), self.masses, shift),
+            lambda _: self.algebra.invert(self.matrices(t), shift),
         )
-        return lambda b: solve(b, self._transposed)
+        return lambda b, slack=1.0: solve(b, self._transposed, slack * self.tolerance)
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:
         """One implicit step, which is all that a multistep scheme asks of a system."""
@@ -204,7 +201,7 @@ class System:
         """The u with (shift·M + A(t)) u = load + F(t), and u = g(t) at the fixed nodes."""
         forcing, g = self._data(t)
         if g.any():
-            forcing = forcing - shift * self.masses.multiply(g) - self.operator(t, g)
+            forcing = forcing - shift * self.algebra.mass(g) - self.operator(t, g)
         return g + self.solver(shift, t)(load + forcing)
 
     def _clock(self, t: float) -> float:

@@ -110,7 +110,14 @@ def _push(pencil: Any, dofs: Indices, side: Indices, u: Array, b: Array, push: A
 
 @compiled
 def _leave_out_active(
-    blocks: Array, outer: Indices, shared: Indices, side: Indices, u: Array, rows: Indices, numbers: Indices, x: Array
+    blocks: Array,
+    outer: Indices,
+    shared: Indices,
+    side: Indices,
+    u: Array,
+    rows: Indices,
+    numbers: Indices,
+    x: Array,
 ) -> int:
     """Number the free shared nodes, and put their loads, less the active ones' pull, in x."""
     size = 0

@@ -7,6 +7,7 @@ multiplier has the wrong sign, and takes in those that have crossed an obstacle.
 
 import numpy as np
 
+from fempricing.solvers.algebra import CellMatrices
 from fempricing.solvers.obstacles import active_kernels
 from fempricing.solvers.obstacles.base import Method
 from fempricing.solvers.system import System
@@ -20,11 +21,12 @@ class ActiveSet(Method):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self._solver = system.free_solver
+        assert isinstance(system.algebra, CellMatrices)
+        self._solver, self._masses = system.algebra.free_solver, system.algebra.masses
         self._band = self._solver.band_layout()
         self._matrices: Array | None = None
         if self._band is not None:
-            self._shapes = self._solver.inner_first(system.masses.shapes)
+            self._shapes = self._solver.inner_first(self._masses.shapes)
 
     def solve(self, shift: float, t: float, load: Array, lower: Array, upper: Array) -> Array:
         system = self.system
@@ -33,11 +35,11 @@ class ActiveSet(Method):
         if self._band is not None:
             if matrices is not self._matrices:
                 self._matrices, self._operator = matrices, self._solver.inner_first(matrices)
-            pencil = (self._operator, self._shapes, system.masses.scales, shift)
+            pencil = (self._operator, self._shapes, self._masses.scales, shift)
             u, defect = active_kernels.solve_banded(pencil, self._band, b, lower, upper, self.side)
         if self._band is None or defect < 0:
             u, defect = self._solve_sparse(
-                matrices + shift * system.masses.matrices(), b, lower, upper
+                matrices + shift * self._masses.matrices(), b, lower, upper
             )
         self.defect = max(self.defect, defect)
         return u
@@ -55,7 +57,7 @@ class ActiveSet(Method):
             held = np.where(side < 0, lower, np.where(side > 0, upper, 0))
             active = side[space.dofs] != 0
             pinned = np.where(active[:, :, None], own[:, :, None] * np.eye(own.shape[1]), local)
-            solve = self._solver.factorise(pinned, self.system.masses, 0.0)
+            solve = self._solver.factorise(pinned, self._masses, 0.0)
             u = np.where(side, held, solve(np.where(side, diagonal * held, b), False))
             push = (space.multiply(local, u) - b) / diagonal
             changed, defect = active_kernels.update(u, push, lower, upper, side, entries)

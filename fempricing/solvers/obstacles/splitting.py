@@ -23,7 +23,7 @@ class Splitting(Method):
         self._multiplier = np.zeros(system.space.size)
 
     def solve(self, shift: float, t: float, load: Array, lower: Array, upper: Array) -> Array:
-        pushed = load + self.system.masses.multiply(self._multiplier)
+        pushed = load + self.system.algebra.mass(self._multiplier)
         free = self.system.unconstrained(shift, t, pushed) - self._multiplier / shift
         u = np.minimum(np.maximum(free, lower), upper)
         self._multiplier = shift * (u - free)

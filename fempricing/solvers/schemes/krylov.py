@@ -17,6 +17,7 @@ _NOISE = 2e-14
 _UNWATCHED = 100
 """Away from the watched dofs, the state may still change by this many tolerances."""
 _OVERFLOW = 1e140
+_RELAXATION = 1.5
 
 
 class Krylov(Scheme):
@@ -69,11 +70,11 @@ class _Arnoldi:
         if self._lifting.any():
             load = load - system.mass(self._lifting)
             forcing = forcing - system.operator(0.0, self._lifting)
-        first = self._solve(self._shift * load + forcing)
+        first = self._solve(self._shift * load + forcing, 0.1)
         self._push, unit = np.zeros_like(first), 0.0
         if forcing.any():
             # A large unit for the extra component keeps Z nearly block diagonal.
-            self._push = self._solve(forcing)
+            self._push = self._solve(forcing, 0.01)
             unit = 30 * math.sqrt(self._push @ system.mass(self._push))
             self._push /= unit or 1.0
         self._basis = np.empty((_LARGEST_BASIS + 1, len(first) + 1))
@@ -99,7 +100,10 @@ class _Arnoldi:
         while self._size < size and not self._exhausted:
             j = self._size = self._size + 1
             vector, extra = self._basis[j], self._basis[j - 1, -1]
-            vector[:-1] = self._shift * self._solve(self._loads[j - 1, :-1]) + extra * self._push
+            # Later vectors weigh less in the state, so an iterative solver may be rougher on them.
+            slack = 0.1 * _RELAXATION ** min(j, 20) / (self._norm * self._shift)
+            image = self._shift * self._solve(self._loads[j - 1, :-1], slack)
+            vector[:-1] = image + extra * self._push
             vector[-1] = extra
             # One pass loses orthogonality as the basis converges, or nearly fills the space.
             for _ in range(1 if j <= 20 < len(vector) / 25 else 2):
