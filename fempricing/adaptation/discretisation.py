@@ -1,10 +1,12 @@
 """What fixes a discrete solution, and the solves that share its mesh's loads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fempricing.adaptation.influence import influences
 from fempricing.forms.problem import Plain, Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.tensor import TensorMesh
@@ -20,9 +22,11 @@ from fempricing.support.arrays import Array, Indices
 from fempricing.support.functions import evaluate
 
 ENRICHMENT = 2
-_ITERATION = {1: 1e-3, 2: 1e-2, 3: 1e-2}
+_ITERATION = {1: 1e-3, 2: 1e-2, 3: 3e-2}
 _QUADRATURE = {1: 2e-3, 2: 2e-2, 3: 5e-2}
 """The parts of the tolerance left to each. In 1D both are cheap and the mesh is generous."""
+_CANCELLATION = 0.5
+"""Errors of many cells are added by size, and so need only half of the usual safety factor."""
 
 
 @dataclass(frozen=True)
@@ -87,12 +91,20 @@ class Solved:
 
 
 class Solves:
-    """Solves a plan's problem in several ways, to an `accuracy` in the `hosts` cells."""
+    """Solves a plan's problem in several ways, to an `accuracy` at points in the `hosts` cells."""
 
     def __init__(
-        self, plan: Discretisation, hosts: Indices, accuracy: float, deadline: Deadline
+        self,
+        plan: Discretisation,
+        hosts: Indices,
+        reference: Array,
+        accuracy: float,
+        deadline: Deadline,
     ) -> None:
         self._plan, self._hosts, self._deadline, self.accuracy = plan, hosts, deadline, accuracy
+        self._reference = reference
+        self._weighs = plan.mesh.dimension + bool(plan.problem.events) > 2
+        """Whether quadrature is dear enough to find out first where it matters."""
         problem, tolerance = plan.problem, accuracy * _QUADRATURE[plan.mesh.dimension]
         self._starts = [self._initial(part, tolerance) for part in problem.components]
         self._source = None
@@ -111,12 +123,26 @@ class Solves:
             problem.initial,
             lambda x, _: evaluate("initial", problem.initial, x) * problem.capacity_at(x),
             tolerance,
+            (lambda: self._influences[0]) if self._weighs else None,
         )
 
-    def _moments(self, given: Any, integrand: Any, tolerance: float) -> Moments:
+    @cached_property
+    def _influences(self) -> list[Array]:
+        plan = self._plan
+        free = replace(plan, obstacle_method=None).system(Space(plan.mesh, 2), self._deadline)
+        # Errors in loads are divided by the capacity later, and the adjoint has done so already.
+        capacity = np.min(plan.problem.capacity_at(plan.mesh.centres()[:, self._hosts]))
+        found = influences(free, plan.schedule, self._hosts, self._reference)
+        return [_CANCELLATION * capacity * weights for weights in found]
+
+    def _moments(
+        self, given: Any, integrand: Any, tolerance: float, influence: Any = None
+    ) -> Moments:
         search = callable(given) and not isinstance(given, Plain)
         count = self._plan.degree + ENRICHMENT + 1
-        return moments(self._plan.mesh, integrand, count, tolerance, search=search)
+        return moments(
+            self._plan.mesh, integrand, count, tolerance, search=search, influence=influence
+        )
 
     def of_degree(self, degree: int) -> Solved:
         return self._solve(self._system(self._plan.mesh, degree, slice(None)), slice(None))
@@ -145,7 +171,9 @@ class Solves:
         load = np.concatenate([start.load(system.space, cells) for start in self._starts])
         watched = system.space.dofs[positions(cells, self._hosts)]
         asked = Accuracy(self.accuracy * _ITERATION[d], watched, self.accuracy * _QUADRATURE[d])
-        return Solved(system, march(system, plan.scheme, schedule or plan.schedule, load, asked))
+        influence = (lambda leg: self._influences[leg][:, cells]) if self._weighs else None
+        schedule = schedule or plan.schedule
+        return Solved(system, march(system, plan.scheme, schedule, load, asked, influence))
 
 
 def positions(kept: Indices | slice, cells: Indices) -> Indices:

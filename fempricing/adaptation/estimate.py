@@ -72,7 +72,9 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     )
     # Loads are capacity·u, so an error in them weighs more where that is small.
     capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
-    solves = Solves(plan, hosts, min(capacity, 1) * (known or tolerance_on(0.03 * guess)), deadline)
+    solves = Solves(
+        plan, hosts, reference, min(capacity, 1) * (known or tolerance_on(0.03 * guess)), deadline
+    )
     primal = reported = solves.of_degree(degree)
     value = primal.space.values(primal.trajectory.final, hosts, reference)
     solves.accuracy = max(solves.accuracy, min(capacity, 1) * tolerance_on(value))

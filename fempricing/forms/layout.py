@@ -59,7 +59,8 @@ class Layout:
 
     def _reach(self, extra: float, widenings: int = 0) -> Reach:
         # A curved or unknown kink is not looked for outside the core, so that must be wide.
-        core = (self.level if self.aligned else max(self.level, 6.5)) + extra
+        found = self.aligned or (self.kink_planes and not self.survey.barriers.curved)
+        core = (self.level if found else max(self.level, 6.5)) + extra
         core *= _WIDENING**widenings
         far = max(_FAR + extra, core + 2 * _MARGIN)
         return self.survey.reach([core, core + _MARGIN, far, _WINDOW])

@@ -38,7 +38,13 @@ def after(event: Event, space: Space, states: Array, x: Array) -> Array:
     return updated(event, x, u.reshape(-1, *x.shape[1:]))
 
 
-def load_after(event: Event, system: System, state: Array, tolerance: float) -> tuple[Array, float]:
+def load_after(
+    event: Event,
+    system: System,
+    state: Array,
+    tolerance: float,
+    influence: Callable[[], Array] | None = None,
+) -> tuple[Array, float]:
     """M u just after the event, and the quadrature's error in it."""
     space = system.space
     states = state.reshape(-1, space.size)
@@ -52,7 +58,7 @@ def load_after(event: Event, system: System, state: Array, tolerance: float) -> 
 
     field = None if event.origin else (space, states)
     parts = [
-        moments(space.mesh, integrand(k), space.degree + 1, tolerance, field)
+        moments(space.mesh, integrand(k), space.degree + 1, tolerance, field, influence=influence)
         for k in range(len(states))
     ]
     return np.concatenate([part.load(space) for part in parts]), sum(p.error for p in parts)

@@ -90,9 +90,17 @@ class Trajectory:
 
 
 def march(
-    system: System, scheme: Scheme, schedule: Schedule, load: Array, accuracy: Accuracy
+    system: System,
+    scheme: Scheme,
+    schedule: Schedule,
+    load: Array,
+    accuracy: Accuracy,
+    influence: Callable[[int], Array] | None = None,
 ) -> Trajectory:
-    """From the initial load to the horizon. `accuracy` bounds iterations and quadrature."""
+    """From the initial load to the horizon. `accuracy` bounds iterations and quadrature.
+
+    `influence` gives, for a leg's number, how much each cell matters at its start.
+    """
     ends, snapshots, frames = [], [], []
     iteration_error, quadrature_error, steps = 0.0, 0.0, 0
     inner = accuracy.part(1 / len(schedule.legs))
@@ -109,7 +117,8 @@ def march(
         frames.append(arrival.frames if system.problem.constrained else ())
         iteration_error, steps = iteration_error + arrival.error, steps + arrival.steps
         if event:
-            load, error = load_after(event, system, arrival.state, inner.quadrature)
+            weights = influence and partial(influence, len(ends))
+            load, error = load_after(event, system, arrival.state, inner.quadrature, weights)
             quadrature_error += error
         elif leg is not schedule.legs[-1]:
             load = system.mass(arrival.state)

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from fempricing.meshing.cells import Lagrange
+from fempricing.meshing.cells import Cell, Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.polynomials import gauss, legendre_tail, legendre_values, lobatto
 from fempricing.solvers.space import Space
-from fempricing.support.arrays import Array, Indices, grid, invert
+from fempricing.support.arrays import Array, Indices, Mask, grid, invert
 
 Integrand = Callable[[Array, Any], Array]
 """f(x, u), where u holds the values at x of the `field`'s functions, a row each, or is None."""
@@ -26,6 +26,9 @@ _INSET = 1e-11  # keeps the end points off a jump that lies exactly on a cell's 
 _PIECES = 4
 _NOISE = 2e-14
 _LINES = 2048
+_BATCH = 2**16
+_FINER, _HOPEFUL = (2, 3, 4, 6), 3e3
+"""Finer rules are tried on cells that seem to miss their tolerance by less than this factor."""
 _MOST_POINTS = 3e7
 _SEARCHED = {1: 4e4, 2: 6e5, 3: 1e6}
 """Points in the search for narrow features, by dimension."""
@@ -33,7 +36,7 @@ _SEARCHED = {1: 4e4, 2: 6e5, 3: 1e6}
 
 @dataclass(frozen=True)
 class Moments:
-    """∫ f Lₐ on each cell, shape (m, count^d), and the largest error in f's mean on any cell."""
+    """∫ f Lₐ on each cell, shape (m, count^d), and the error in f's means, or in their effect."""
 
     values: Array
     count: int
@@ -82,46 +85,112 @@ def moments(
     tolerance: float,
     field: tuple[Space, Array] | None = None,
     search: bool = False,
+    influence: Callable[[], Array] | None = None,
 ) -> Moments:
     """The first `count` moments an axis of f on every cell, with its mean right to `tolerance`.
 
     With `search`, f is first sampled densely, for narrow features that a cell's rule steps over.
+    `influence` gives the effects (goals, cells) of a unit error in a cell's mean. The tolerance and
+    the error are then of the whole effect, and cells that matter little are integrated roughly.
     """
     d, cells, n = mesh.dimension, len(mesh.cells), len(_samples(count)[0])
     panels = max(int((_SEARCHED[d] * search / cells) ** (1 / d) / n), 1)
-    x, transform = _composite(count, panels)
-    reference, stretch = mesh.cell.from_cube(grid(*[x] * d))
-    determinant = np.abs(invert(mesh.jacobian(reference))[1])
-    volume = determinant.mean(axis=1)
-    u = field and field[1][:, field[0].dofs] @ field[0].element.values(reference).T
-    values = f(mesh.map(reference), u) * (stretch * determinant / volume[:, None])
-    size = np.abs(values).max(axis=1)
-    values = values.reshape(cells, *[len(x)] * d)
-    result = _each_axis(values, transform)
-    lines = (np.moveaxis(values, k + 1, -1).reshape(-1, n) for k in range(d))
-    tails = np.array([np.abs(v @ legendre_tail(n)).reshape(cells, -1).max(axis=1) for v in lines])
-    errors = 2 * tails.sum(axis=0)
-
-    def scaled(order: Indices, owners: Indices, cube: Array) -> Array:
-        cube = cube[order]
-        reference, stretch = mesh.cell.from_cube(cube)
-        points, jacobian = mesh.map_points(owners, reference)
-        if not mesh.affine:
-            stretch = stretch * np.abs(invert(jacobian)[1]) / volume[owners]
-        u = field and np.array([field[0].values(row, owners, reference) for row in field[1]])
-        return stretch * f(points, u)
+    integrals = _Integrals(mesh, f, count, field)
+    result, tails, size = integrals.by_rule(np.arange(cells), panels)
+    errors, noise = 2 * tails.sum(axis=0), d * _NOISE * size
+    rough, allowed, weights = errors > tolerance + noise, np.full(cells, tolerance), None
+    if influence and rough.any():
+        weights = influence()
+        rough = _worst(errors, weights, tolerance) & (errors > noise)
+        # Along an oblique kink the lines' errors cancel, which only a second rule can show.
+        for finer in _FINER:
+            hopeful = weights.max(axis=0) * errors * rough.sum() < _HOPEFUL * tolerance
+            if (near := np.flatnonzero(rough & hopeful)).size:
+                found = integrals.by_rule(near, finer * panels)[0]
+                errors[near], result[near] = np.abs(found - result[near]).max(axis=1) / 2, found
+                rough = _worst(errors, weights, tolerance) & (errors > noise)
+        # The work grows about like 1 / √allowed, and this shares the error out for the least.
+        roots = np.sqrt(weights.max(axis=0) + 1e-12)
+        allowed /= roots * (roots[rough].sum() or 1)
 
     # Integrating across a kink first leaves a function that is smooth, or nearly, along it.
-    rough, roughest = errors > tolerance + d * _NOISE * size, tails.argmax(axis=0)
+    roughest = tails.argmax(axis=0)
     for k in np.unique(roughest[rough]):
         chosen = np.flatnonzero(rough & (roughest == k))
         order = np.insert(np.arange(d - 1), k, d - 1)
         budget = _MOST_POINTS * len(chosen) / rough.sum()
-        integrator = _Iterated(partial(scaled, order), d, count, panels, budget)
-        found, errors[chosen] = integrator.along(chosen, np.empty((0, len(chosen))), tolerance)
+        integrator = _Iterated(partial(integrals.at, order), d, count, panels, budget)
+        found, errors[chosen] = integrator.along(
+            chosen, np.empty((0, len(chosen))), allowed[chosen]
+        )
         found = np.moveaxis(found.reshape(-1, *[count] * d), -1, k + 1)
         result[chosen] = found.reshape(len(chosen), -1)
-    return Moments(result * volume[:, None], count, float(np.max(errors)))
+    effects = errors if weights is None else weights @ errors
+    return Moments(result * integrals.volume[:, None], count, float(effects.max()))
+
+
+def _worst(errors: Array, weights: Array, tolerance: float) -> Mask:
+    """The fewest cells without which each row's weighted sum of errors is well within tolerance."""
+    order = np.argsort(weights.max(axis=0) * errors)
+    sums = np.cumsum((weights * errors)[:, order], axis=1).max(axis=0)
+    worst = np.zeros(len(errors), dtype=bool)
+    worst[order] = (sums > 0.7 * tolerance) & (sums[-1] > tolerance)
+    return worst
+
+
+class _Integrals:
+    """f on the cells seen as unit cubes, scaled so that its integral there is its mean."""
+
+    def __init__(
+        self, mesh: Mesh, f: Integrand, count: int, field: tuple[Space, Array] | None
+    ) -> None:
+        self._mesh, self._f, self._count, self._field = mesh, f, count, field
+        self.volume = np.abs(invert(mesh.jacobian(mesh.cell.quadrature(2)[0]))[1]).mean(axis=1)
+
+    def by_rule(self, cells: Indices, panels: int) -> tuple[Array, Array, Array]:
+        """The moments by a composite rule, how rough f is along each axis, and its size."""
+        mesh, field, d = self._mesh, self._field, self._mesh.dimension
+        x, transform = _composite(self._count, panels)
+        reference, stretch = mesh.cell.from_cube(grid(*[x] * d))
+        shapes, n = mesh.geometry.values(reference).T, len(x) // panels
+        if not mesh.affine:
+            determinant = np.abs(invert(mesh.jacobian(reference))[1])
+        found = []
+        for some in np.array_split(cells, min(len(cells) * len(x) ** d // _BATCH + 1, len(cells))):
+            origin = mesh.nodes[:, some, :1]
+            points = origin + (mesh.nodes[:, some] - origin) @ shapes
+            u = field and np.array([_on_rule(field[0], row, some, x) for row in field[1]])
+            values = self._f(points, u) * stretch
+            if not mesh.affine:
+                values = values * determinant[some] / self.volume[some, None]
+            size = np.abs(values).max(axis=1)
+            values = values.reshape(len(some), *[len(x)] * d)
+            lines = (np.moveaxis(values, k + 1, -1).reshape(-1, n) for k in range(d))
+            tails = [np.abs(v @ legendre_tail(n)).reshape(len(some), -1).max(axis=1) for v in lines]
+            found.append((_each_axis(values, transform), np.transpose(tails), size))
+        result, roughness, size = map(np.concatenate, zip(*found, strict=True))
+        return result, roughness.T, size
+
+    def at(self, order: Indices, cells: Indices, cube: Array) -> Array:
+        """At one point in each cell, whose coordinates are to be taken in the given order."""
+        mesh, field = self._mesh, self._field
+        reference, stretch = mesh.cell.from_cube(cube[order])
+        points, jacobian = mesh.map_points(cells, reference)
+        if not mesh.affine:
+            stretch = stretch * np.abs(invert(jacobian)[1]) / self.volume[cells]
+        u = field and np.array([field[0].values(row, cells, reference) for row in field[1]])
+        return stretch * self._f(points, u)
+
+
+def _on_rule(space: Space, u: Array, cells: Indices, x: Array) -> Array:
+    """u on the grid of x in each cell's cube, where it has the same degree along each axis."""
+    d, line = space.mesh.dimension, lagrange(Cell(1, simplex=False), space.degree)
+    local = u[space.dofs[cells]]
+    if space.mesh.cell.simplex:
+        local = (
+            local @ space.element.values(space.mesh.cell.from_cube(grid(*[line.nodes[0]] * d))[0]).T
+        )
+    return _each_axis(local.reshape(-1, *[line.size] * d), line.values(x[None]).T)
 
 
 @dataclass
@@ -134,14 +203,14 @@ class _Iterated:
     panels: int
     points_left: float
 
-    def along(self, cells: Indices, fixed: Array, tolerance: float) -> tuple[Array, Array]:
+    def along(self, cells: Indices, fixed: Array, tolerance: Array) -> tuple[Array, Array]:
         """The moments and their error with the leading cube coordinates `fixed` (k, lines)."""
         if len(fixed) == self.dimension:
             self.points_left -= len(cells)
             return self.f(cells, fixed)[:, None], np.zeros(len(cells))
         if len(cells) > _LINES:
             parts = [
-                self.along(cells[i : i + _LINES], fixed[:, i : i + _LINES], tolerance)
+                self.along(*(a[..., i : i + _LINES] for a in (cells, fixed, tolerance)))
                 for i in range(0, len(cells), _LINES)
             ]
             return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
@@ -154,11 +223,12 @@ class _Iterated:
             s = starts[:, None] + width * x
             owners = np.repeat(lines, len(x))
             values, inner = self.along(
-                cells[owners], np.vstack([fixed[:, owners], s.ravel()]), tolerance / 4
+                cells[owners], np.vstack([fixed[:, owners], s.ravel()]), tolerance[owners] / 4
             )
             values = values.reshape(*s.shape, -1)
             tail = np.abs(legendre_tail(len(x)).T @ values).sum(axis=1).max(axis=1)
-            done = width * tail <= tolerance / 4 + _NOISE * np.abs(values).max(axis=(1, 2))
+            noise = _NOISE * np.abs(values).max(axis=(1, 2))
+            done = width * tail <= tolerance[lines] / 4 + noise
             if self.points_left < 0 or len(lines) > 50 * _LINES:
                 done[:] = True  # the error then says how far it got
             weights = legendre_values(s[done], self.count) * (width * w[:, None])
