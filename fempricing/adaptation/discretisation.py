@@ -52,6 +52,11 @@ class Discretisation:
         limit = METHODS[self.obstacle_method].order if self.obstacle_method else np.inf
         return min(self.scheme.order or np.inf, limit)
 
+    @property
+    def dear_quadrature(self) -> bool:
+        """Whether it pays to find out first where the quadrature of kinks matters."""
+        return self.mesh.dimension + bool(self.problem.events) > 2
+
     def _linear_solver(self, mesh: Mesh) -> str | None:
         faults = {
             f"a tensor mesh, not a {mesh.kind} mesh": not isinstance(mesh, TensorMesh),
@@ -103,8 +108,6 @@ class Solves:
     ) -> None:
         self._plan, self._hosts, self._deadline, self.accuracy = plan, hosts, deadline, accuracy
         self._reference = reference
-        self._weighs = plan.mesh.dimension + bool(plan.problem.events) > 2
-        """Whether quadrature is dear enough to find out first where it matters."""
         problem, tolerance = plan.problem, accuracy * _QUADRATURE[plan.mesh.dimension]
         self._starts = [self._initial(part, tolerance) for part in problem.components]
         self._source = None
@@ -119,11 +122,15 @@ class Solves:
             self.load_error += self._source.error * problem.horizon
 
     def _initial(self, problem: Problem, tolerance: float) -> Moments:
+        def initial(x: Array, _: Any) -> Array:
+            u = evaluate("initial", problem.initial, x)
+            return self._plan.problem.admissible(u, x, 0.0) * problem.capacity_at(x)
+
         return self._moments(
             problem.initial,
-            lambda x, _: evaluate("initial", problem.initial, x) * problem.capacity_at(x),
+            initial,
             tolerance,
-            (lambda: self._influences[0]) if self._weighs else None,
+            (lambda: self._influences[0]) if self._plan.dear_quadrature else None,
         )
 
     @cached_property
@@ -147,9 +154,9 @@ class Solves:
     def of_degree(self, degree: int) -> Solved:
         return self._solve(self._system(self._plan.mesh, degree, slice(None)), slice(None))
 
-    def halved(self, primal: Solved) -> Solved:
-        """With every time step halved."""
-        return self._solve(primal.system, slice(None), self._plan.schedule.halved())
+    def with_steps(self, primal: Solved, factor: float) -> Solved:
+        """With so many times the steps."""
+        return self._solve(primal.system, slice(None), self._plan.schedule.scaled(factor))
 
     def on_part(self, primal: Solved, mesh: Mesh, kept: Indices) -> Solved:
         """On a mesh that is made of the `kept` cells."""
@@ -171,7 +178,9 @@ class Solves:
         load = np.concatenate([start.load(system.space, cells) for start in self._starts])
         watched = system.space.dofs[positions(cells, self._hosts)]
         asked = Accuracy(self.accuracy * _ITERATION[d], watched, self.accuracy * _QUADRATURE[d])
-        influence = (lambda leg: self._influences[leg][:, cells]) if self._weighs else None
+        influence = (
+            (lambda leg: self._influences[leg][:, cells]) if self._plan.dear_quadrature else None
+        )
         schedule = schedule or plan.schedule
         return Solved(system, march(system, plan.scheme, schedule, load, asked, influence))
 

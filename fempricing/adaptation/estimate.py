@@ -20,6 +20,7 @@ from fempricing.adaptation.discretisation import (
     Solves,
     positions,
 )
+from fempricing.adaptation.free_boundary import next_door, snapping
 from fempricing.adaptation.records import ErrorShares, Goal
 from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
@@ -32,7 +33,8 @@ from fempricing.support.functions import evaluate
 # If the better solve keeps a fraction β of the error, the error is the difference over 1 − β.
 # `_bound` weighs a difference by at least 2.5, which allows β ≤ 0.6. `calibrated` sees to worse.
 _AT_POINT, _IN_CELL = 1.5, 1.0
-_NEXT_CELL = 0.3
+_OTHER_PARITY = 0.5
+_LEAST_GAIN = 1.9
 _ROUNDING = 2e-13
 
 
@@ -66,10 +68,8 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
 
     size = np.abs(evaluate("initial", problem.initial, mesh.map(mesh.cell.quadrature(3)[0])))
     # Until there is a value, a low guess is safe, but it makes some quadratures too dear.
-    dear = mesh.dimension + bool(problem.events) > 2
-    guess = np.maximum(
-        size[hosts].mean(axis=1), np.median(size[size > 0]) if dear and size.any() else 0
-    )
+    typical = np.median(size[size > 0]) if plan.dear_quadrature and size.any() else 0
+    guess = np.maximum(size[hosts].mean(axis=1), typical)
     # Loads are capacity·u, so an error in them weighs more where that is small.
     capacity = float(np.min(problem.capacity_at(mesh.centres()[:, hosts])))
     solves = Solves(
@@ -83,18 +83,24 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
         _difference(primal, enriched, hosts), enriched.space.element, reference
     )
 
+    if problem.constrained and mesh.dimension == 1:
+        # At a free boundary that stands still, the error changes sign with each degree and all but
+        # keeps its size. In more dimensions, the cells along the boundary average that out.
+        other = solves.of_degree(degree + 1)
+        bound = _bound(_difference(primal, other, hosts), other.space.element, reference)[1]
+        space = np.maximum(space, _OTHER_PARITY * bound)
+
     left = primal.trajectory.iteration_error + enriched.trajectory.iteration_error
     time = np.full(len(hosts), 2 * left)
     if plan.scheme.order is not None:
-        finer = solves.halved(primal)
-        bound = _bound(finer.local(hosts) - primal.local(hosts), primal.space.element, reference)[1]
-        if plan.reports_halved:
-            reported, bound = finer, bound / (2**plan.time_order - 1)
+        reported, bound = _time_error(plan, solves, primal, hosts, reference)
         time += bound
     if problem.constrained:
         contact = Contact(problem, reported.space, *reported.trajectory.frames[-1][-1][::-1])
         value = contact.values(hosts, reference)
-        space += (contact.side[hosts] != 0).any(axis=1) * _next_door(primal, enriched, hosts)
+        around = next_door(mesh.cells, _difference(primal, enriched, slice(None)), hosts)
+        space += (contact.side[hosts] != 0).any(axis=1) * around
+        space += _AT_POINT * snapping(enriched, value).sum(axis=1)
 
     largest = np.abs(primal.trajectory.final).max()
     data_only = problem.source is None and not problem.constrained
@@ -127,15 +133,22 @@ def _difference(primal: Solved, enriched: Solved, cells: Indices | slice) -> Arr
     return enriched.local(cells) - primal.local(cells) @ lift
 
 
-def _next_door(primal: Solved, enriched: Solved, hosts: Indices) -> Array:
-    """A part of the difference in the cells around each host.
+def _time_error(
+    plan: Discretisation, solves: Solves, primal: Solved, hosts: Indices, reference: Array
+) -> tuple[Solved, Array]:
+    """The solve to report, and the error of its steps."""
 
-    Both solves can hold all of a cell on an obstacle though the free boundary is just inside it.
-    """
-    cells = primal.space.mesh.cells
-    around = np.zeros(cells.max() + 1)
-    np.maximum.at(around, cells, np.abs(_difference(primal, enriched, slice(None))).max(1)[:, None])
-    return _NEXT_CELL * around[cells[hosts]].max(axis=1)
+    def change(other: Solved) -> Array:
+        return _bound(other.local(hosts) - primal.local(hosts), primal.space.element, reference)[1]
+
+    finer = solves.with_steps(primal, 2)
+    if not plan.reports_halved:
+        return primal, change(finer)
+    # What halving gains is measured too, since obstacles can lower the order to one or less. The
+    # last change may be small by chance, but not by more than the scheme's order allows.
+    earlier, last = change(solves.with_steps(primal, 0.5)), change(finer)
+    gain = np.clip(earlier / (last + 1e-300), _LEAST_GAIN, 2**plan.time_order)
+    return finer, np.maximum(last, earlier / 2 ** (plan.scheme.order or 1)) / (gain - 1)
 
 
 def _truncation_error(

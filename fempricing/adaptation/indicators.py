@@ -16,6 +16,7 @@ import numpy as np
 from fempricing.adaptation.contact import contact_residuals
 from fempricing.adaptation.discretisation import ENRICHMENT
 from fempricing.adaptation.estimate import Estimate, sampling
+from fempricing.adaptation.free_boundary import snapping
 from fempricing.meshing.cells import Cell, Lagrange, lagrange
 from fempricing.solvers.march import march_adjoint
 from fempricing.solvers.space import transfer
@@ -47,6 +48,11 @@ def dual_weighted(result: Estimate, importance: Array) -> Array:
     signed = np.where((result.correction < 0) & (not constrained), -importance, importance)
     goal = space.gather(signed[:, None] * space.element.values(result.reference), result.hosts)
     indicators = (contact_residuals if constrained else _residuals)(result, goal, surpluses)
+    if constrained:
+        indicators += importance @ snapping(
+            result.enriched,
+            space.values(result.primal.trajectory.final, result.hosts, result.reference),
+        )
     own = np.abs(result.enriched.local(result.hosts) @ surpluses @ sampling(rich.element))
     for row, values in zip(indicators, own.max(axis=2) * importance, strict=True):
         np.add.at(row, result.hosts, values)

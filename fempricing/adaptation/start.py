@@ -5,25 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from fempricing.adaptation import stepping
 from fempricing.adaptation.discretisation import Discretisation
 from fempricing.adaptation.options import Options
 from fempricing.adaptation.records import Goal
-from fempricing.forms.coefficients import CoefficientForm, check_form, coefficients
-from fempricing.forms.inspection import problem_breaks
+from fempricing.forms.coefficients import CoefficientForm, check_form
 from fempricing.forms.problem import Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.sources import as_domain
 from fempricing.solvers.march import Schedule
 from fempricing.solvers.obstacles import METHODS
-from fempricing.solvers.schemes import SCHEMES
-from fempricing.solvers.schemes.base import Scheme
-from fempricing.solvers.system import boundary_data, time_dependence
-from fempricing.support.arrays import Array, invert
+from fempricing.solvers.system import time_dependence
+from fempricing.support.arrays import invert
 
 _MAX_DOFS = {1: 100_000, 2: 250_000, 3: 80_000}
 _CAUTION = {1: 0.6, 2: 0.9, 3: 1.1}
 """Scales the first cells. In 1D a second solve costs more than a needlessly fine first one."""
-_CC = 1.25
+_AT_CONTACT = {1: 1.0, 2: 1.25, 3: 1.25}
+"""And again under obstacles, where the exercise zone has its own fine cells."""
 _LARGEST_FIXED_MESH = 20
 """A mesh that the user fixes may have this many times the default number of unknowns."""
 
@@ -51,7 +50,7 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
                 f"above max_dofs={limit}"
             )
     size = max(
-        _size(degree, digits) * _CAUTION[d] * (_CC if problem.constrained and d > 1 else 1), 0.2
+        _size(degree, digits) * _CAUTION[d] * (_AT_CONTACT[d] if problem.constrained else 1), 0.2
     )
     while True:
         mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
@@ -88,13 +87,13 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
     if mesh.dimension != d:
         raise ValueError(f"the mesh has {mesh.dimension} dimensions, but the problem has {d}")
     varies = time_dependence(problem, mesh)
-    method = _obstacle_method(problem, options, d)
-    scheme = _scheme(options, varies, method and _multistep(problem, goal, method))
+    method = stepping.obstacle_method(problem, options, d)
+    scheme = stepping.scheme(options, varies, method and stepping.multistep(problem, goal, method))
     if not isinstance(problem.form, CoefficientForm):
         _check_form(problem, mesh, varies[0])
     grading = scheme.grading or (METHODS[method].grading if method else "even")
     schedule = Schedule.of(
-        problem, _breaks(problem, mesh) if any(varies) or method else (), grading
+        problem, stepping.breaks(problem, mesh) if any(varies) or method else (), grading
     )
     plan = Discretisation(
         problem,
@@ -115,63 +114,9 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
             f"steps={options.steps} is too few: dates and jumps in the "
             f"coefficients cut the time into {len(schedule.legs)} intervals"
         )
-    return replace(plan, schedule=schedule.with_steps(options.steps or _first_steps(plan, rtol)))
-
-
-def _obstacle_method(problem: Problem, options: Options, d: int) -> str | None:
-    if not problem.constrained:
-        if options.obstacle_method:
-            raise ValueError(
-                f"obstacle_method={options.obstacle_method!r} does not apply: there is no "
-                "obstacle, and no right to exercise over a period"
-            )
-        return None
-    return options.obstacle_method or ("splitting" if d == 3 else "active-set")
-
-
-def _multistep(problem: Problem, goal: Goal, method: str) -> str:
-    """The highest order that pays under obstacles, and is stable."""
-    if METHODS[method].order < 2:
-        return "bdf2"
-    if len(goal.points) > 1:
-        return "bdf3"
-    matrix = coefficients(problem.form, goal.points[:, :, None], 0.4809 * problem.horizon)
-    diffusive = matrix[0, 1] ** 2 * problem.horizon < 10 * matrix[1, 1] * problem.capacity_at(
-        goal.points[:, :, None]
+    return replace(
+        plan, schedule=schedule.with_steps(options.steps or stepping.first_steps(plan, rtol))
     )
-    return "bdf4" if diffusive.all() else "bdf3"
-
-
-def _scheme(options: Options, varies: tuple[bool, bool], multistep: str | None) -> Scheme:
-    default = multistep or ("radau" if any(varies) or options.steps else "krylov")
-    scheme = SCHEMES[options.scheme or default]
-    if multistep and not scheme.takes_obstacles:
-        valid = ", ".join(repr(name) for name, other in SCHEMES.items() if other.takes_obstacles)
-        raise ValueError(
-            f"scheme={scheme.name!r} cannot take obstacles or American exercise; use one of {valid}"
-        )
-    if scheme.order is None and any(varies):
-        what = "the coefficients" if varies[0] else "the source or boundary data"
-        raise ValueError(
-            f"scheme='krylov' needs a problem that is constant in time, but {what} "
-            "depend on t; use 'radau'"
-        )
-    if scheme.order is None and options.steps:
-        raise ValueError(
-            f"steps={options.steps} does not apply to scheme='krylov', which takes none"
-        )
-    return scheme
-
-
-def _first_steps(plan: Discretisation, rtol: float) -> int:
-    order: float = plan.scheme.order or 1
-    if plan.obstacle_method:  # enough for the halved steps to be in the asymptotic range
-        order = min(order, 3.6) if plan.time_order > 2 else plan.time_order
-        guess, least = np.clip(1.6 * max(rtol, 1e-12) ** (-1 / order), 12, 100), 6
-    else:
-        guess, least = np.clip(0.6 * max(rtol, 1e-12) ** (-1 / order), 4, 64), 2
-    restarts = 1 + len(plan.problem.events)
-    return max(round(guess * restarts**0.7), least * len(plan.schedule.legs))
 
 
 def _check_form(problem: Problem, mesh: Mesh, varies: bool) -> None:
@@ -179,21 +124,6 @@ def _check_form(problem: Problem, mesh: Mesh, varies: bool) -> None:
     h = np.abs(invert(mesh.jacobian(points))[1]) ** (1 / mesh.dimension)
     for fraction in (0.001, 0.25, 0.5, 0.75, 0.999) if varies else (0.5,):
         check_form(problem.form, mesh.map(points), fraction * problem.horizon, h)
-
-
-def _breaks(problem: Problem, mesh: Mesh) -> list[float]:
-    if problem.breaks is not None:
-        return list(problem.breaks)
-
-    def some(points: Array) -> Array:
-        return points[:, :: math.ceil(points.shape[1] / 24)]
-
-    boundary = [
-        (datum, some(mesh.face_centres()[:, faces]))
-        for kind in ("dirichlet", "neumann")
-        for _, datum, faces in boundary_data(problem, mesh, kind)
-    ]
-    return problem_breaks(problem, some(mesh.centres()), boundary)
 
 
 def on_better_domain(plan: Discretisation, options: Options, goal: Goal) -> Discretisation | None:

@@ -196,6 +196,18 @@ class Problem:
         require("capacity", values >= 0, "it must not be negative", values, x)
         return values
 
+    def admissible(self, u: Array, x: Array, t: float) -> Array:
+        """u between the obstacles, as it is an instant after t. A step would be too late."""
+        if self.coupling is None:
+            t += 1e-9 * self.horizon
+            if self.obstacle is not None:
+                u = np.maximum(u, evaluate("obstacle", self.obstacle, x, t, absent=-np.inf))
+            if self.upper_obstacle is not None:
+                u = np.minimum(
+                    u, evaluate("upper_obstacle", self.upper_obstacle, x, t, absent=np.inf)
+                )
+        return u
+
     def conditions(self, kind: str) -> dict[str | None, Data]:
         """The "dirichlet" or "neumann" data by boundary name; None stands for all the rest."""
         data = getattr(self, kind)

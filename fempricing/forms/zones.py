@@ -10,7 +10,7 @@ from fempricing.support.arrays import Array
 
 _SAMPLES = 60
 _CELL = {1: 3.0, 2: 6.0, 3: 6.0}
-"""A free boundary on cells of size h costs about (h / this)² Γ / 10 of a unit of probability."""
+"""Fitted: cells of size h at a free boundary leave an error of (h / this)² Γ / 10 in the price."""
 
 
 def shifted_kinks(layout: Layout) -> list[float]:

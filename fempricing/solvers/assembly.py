@@ -168,7 +168,7 @@ class FaceAssembler:
         return self._space.gather((values * self.ds)[:, None] @ self._basis, self._cells)
 
     def factors(self, weight: Array, direction: Array) -> Array:
-        """Of φⱼ and its reference derivatives at each point, in ∮ (weight·φⱼ + direction·∇φⱼ) φᵢ."""
+        """Of φⱼ and its reference derivatives, in ∮ (weight·φⱼ + direction·∇φⱼ) φᵢ."""
         along = np.einsum("ai...,i...->a...", self._inverse, direction)
         return np.concatenate([weight[None], along]) * self.ds
 

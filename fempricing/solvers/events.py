@@ -46,13 +46,13 @@ def load_after(
     influence: Callable[[], Array] | None = None,
 ) -> tuple[Array, float]:
     """M u just after the event, and the quadrature's error in it."""
-    space = system.space
+    space, problem = system.space, system.problem
     states = state.reshape(-1, space.size)
 
     def integrand(k: int) -> Callable[[Array, Array], Array]:
         def values(x: Array, u: Array) -> Array:
             new = after(event, space, states, x) if event.origin else updated(event, x, u)
-            return new[k] * system.problem.capacity_at(x)
+            return problem.admissible(new[k], x, event.time) * problem.capacity_at(x)
 
         return values
 

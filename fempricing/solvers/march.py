@@ -1,6 +1,7 @@
 """Marching a system from time zero to the horizon, through its events, and its adjoint back."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -68,8 +69,9 @@ class Schedule:
             ),
         )
 
-    def halved(self) -> "Schedule":
-        return replace(self, legs=tuple(replace(leg, steps=2 * leg.steps) for leg in self.legs))
+    def scaled(self, factor: float) -> "Schedule":
+        legs = (replace(leg, steps=math.ceil(factor * leg.steps)) for leg in self.legs)
+        return replace(self, legs=tuple(legs))
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ class MatrixFree(Algebra):
         return u.transpose(self._order).ravel()
 
     def _by_cells(self, grid: Array) -> Array:
-        """A view of the points inside the cells, with axes (…, cell on each axis, point on each)."""
+        """A view of the inner points, with axes (…, cell on each axis, point on each)."""
         d, lead = self._mesh.dimension, grid.ndim - self._mesh.dimension
         inner = grid[(..., *[slice(-2)] * d)]
         split = inner.reshape(
