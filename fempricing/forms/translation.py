@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fempricing.forms.claim import Claim, levels
+from fempricing.forms.claim import Claim, Level, levels
 from fempricing.forms.coordinates import AlignedChart, Chart, can_align
 from fempricing.forms.dynamics import explosion, price_axes
 from fempricing.forms.frame import Frame
@@ -87,6 +87,8 @@ def _layout(
     if barrier is not None and barrier.on is not None:
         value = next(value for value in (barrier.lower, barrier.upper) if value is not None)
         candidates = tuple(levels(barrier.on, value, sde.assets))
+    elif claim.floor and sde.assets == 2:
+        candidates = _ridges(claim) or candidates
     if (
         len(candidates) == 1
         and can_align(candidates[0], prices, sde.assets)
@@ -108,6 +110,19 @@ def _layout(
             "prices with smooth volatilities"
         )
     return plain
+
+
+def _ridges(claim: Claim) -> tuple[Level, ...]:
+    """The diagonal, if the payoff is concave across it, as a put on the best of two is.
+
+    Exercise then takes place on that line alone, and the price keeps the kink for all its life.
+    """
+    kinks = claim.kinks or ()
+    if len(kinks) < 3:
+        return ()
+    x = abs(kinks[0].value) * np.array([[0.9, 1, 1.1], [1.1, 1, 0.9]])[..., None] * [0.5, 2]
+    before, on, after = claim.payoff(x)
+    return kinks[-1:] if np.any(before + after < 2 * on - 1e-9 * x[0, 1]) else ()
 
 
 def _fixed_box(survey: Survey, domain: Box) -> Array:

@@ -20,7 +20,7 @@ class Obstacles:
     """A problem's lower and upper obstacles at the nodes of a space."""
 
     def __init__(self, problem: Problem, space: Space) -> None:
-        self._nodes = nodes = space.nodes
+        self._space, self._nodes = space, (nodes := space.nodes)
         self._given = {"obstacle": problem.obstacle, "upper_obstacle": problem.upper_obstacle}
         self.vary = any(reads_time(partial(f, nodes)) for f in self._given.values() if callable(f))
         self._steady: tuple[Array, Array] | None = None
@@ -31,7 +31,10 @@ class Obstacles:
         nodes, d = self._nodes, len(self._nodes)
         steps = np.hstack([np.zeros((d, 1)), np.eye(d), -np.eye(d)])[:, :, None]
         low, high = nodes.min(axis=1)[:, None, None], nodes.max(axis=1)[:, None, None]
-        return np.clip(nodes[:, None] + _NUDGE * (high - low) * steps, low, high)
+        hairs = np.empty_like(nodes)
+        hairs[:, self._space.dofs] = _NUDGE * np.ptp(self._space.mesh.nodes, axis=2)[:, :, None]
+        hairs += 1e-13 * np.abs(nodes)
+        return np.clip(nodes[:, None] + hairs[:, None] * steps, low, high)
 
     def __call__(self, t: float) -> tuple[Array, Array]:
         if self._steady is not None:

@@ -210,8 +210,8 @@ class _Iterated:
             return self.f(cells, fixed)[:, None], np.zeros(len(cells))
         if len(cells) > _LINES:
             parts = [
-                self.along(*(a[..., i : i + _LINES] for a in (cells, fixed, tolerance)))
-                for i in range(0, len(cells), _LINES)
+                self.along(cells[some], fixed[:, some], tolerance[some])
+                for some in (slice(i, i + _LINES) for i in range(0, len(cells), _LINES))
             ]
             return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
         x, w = _samples(self.count)

@@ -47,7 +47,7 @@ class MatrixFree(Algebra):
     def _by_cells(self, grid: Array) -> Array:
         """A view of the inner points, with axes (…, cell on each axis, point on each)."""
         d, lead = self._mesh.dimension, grid.ndim - self._mesh.dimension
-        inner = grid[(..., *[slice(-2)] * d)]
+        inner = grid[(slice(None),) * lead + (slice(-2),) * d]
         split = inner.reshape(
             *grid.shape[:lead], *np.ravel([self._mesh.shape, [self._count] * d], "F")
         )
@@ -65,12 +65,12 @@ class MatrixFree(Algebra):
         return self._to_grid(self.assembler.tensor_coefficients(self._mesh, form, t))
 
     def add_faces(self, operator: Array, faces: FaceAssembler, factors: Array) -> None:
-        index = []
+        index: list[Any] = [0, slice(None)]
         for line, x in zip(self._lines, faces.x, strict=True):
             order = np.argsort(line.points)
             middles = (line.points[order[1:]] + line.points[order[:-1]]) / 2
             index.append(order[np.searchsorted(middles, x)])
-        operator[(0, slice(None), *index)] += np.moveaxis(factors, 0, -1)
+        operator[tuple(index)] += np.moveaxis(factors, 0, -1)
 
     def mass(self, u: Array) -> Array:
         u = self._nodal(u)

@@ -31,7 +31,7 @@ def gmres(apply: Callable[[Array], Array], b: Array, tolerance: float) -> tuple[
             vector -= column[:j] @ basis[:j]
             column[j - 1] += 1
             column[j] = length = np.linalg.norm(vector)
-            normal[j] = -(normal[:j] @ column[:j]) / max(length, 1e-100)
+            normal[j] = -(normal[:j] @ column[:j]) / max(float(length), 1e-100)
             if not (size := before / float(np.linalg.norm(normal[: j + 1]))) > tolerance:
                 break
             basis[j] = vector / length

@@ -38,13 +38,8 @@ class ModalSolver:
         self._line, self._free = lines[first], free[first]
         self._modes = [_eigenfunctions(lines[k], free[k], *profiles[k], k) for k in order[1:]]
         self._bases = [lines[k].basis @ v for k, v in zip(order[1:], self._modes, strict=True)]
-        self._matrix, jets = (
-            np.empty_like(matrix.transpose(0, 1, *np.add(order, 2)), order="C"),
-            [
-                0,
-                *np.add(order, 1),
-            ],
-        )
+        self._matrix = np.empty((d + 1, d + 1, *capacity.transpose(order).shape))
+        jets = [0, *(k + 1 for k in order)]
         for a, b in np.ndindex(d + 1, d + 1):
             self._matrix[a, b] = matrix[jets[a], jets[b]].transpose(order)
         self._reaction = np.ascontiguousarray(
