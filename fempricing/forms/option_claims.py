@@ -13,12 +13,12 @@ from fempricing.contracts import (
     BestOf,
     Call,
     Cash,
-    Product,
-    Put,
     European,
     KnockIn,
     KnockOut,
     Option,
+    Product,
+    Put,
     WorstOf,
 )
 from fempricing.contracts.payoffs import StrikePayoff
@@ -101,16 +101,19 @@ def _exercisable(claim: Claim, option: Option) -> Claim:
 def _unless_waiting_pays(claim: Claim, payoff: Any, worth: SpaceTimeFunction) -> SpaceTimeFunction:
     """No obstacle where a convex payoff grows along the drift as fast as it is discounted.
 
-    It cannot bind there. Left in, it would clip the elements' ripples near the kink, which adds value.
+    It cannot bind there. Left in, it would add value by clipping the ripples near the kink.
     """
     sde, concave = claim.sde, {Call: WorstOf | Product, Put: BestOf | Product}.get(type(payoff))
     if concave is None or isinstance(payoff.on, concave) or isinstance(claim.barrier, KnockOut):
         return worth
-    if sde_reads_time(sde, np.clip(np.ones((sde.dimension, 1)), *np.array(sde.bounds).T[:, :, None])):
+    # A user's model may stop at a bound, where the drift that it reports does not act.
+    if sde.prices is None and np.isfinite(sde.bounds).any():
+        return worth
+    if sde_reads_time(sde, np.clip(np.ones(sde.dimension), *np.array(sde.bounds).T)[:, None]):
         return worth
 
     def floor(x: Array, t: Any) -> Array:
-        now, later = payoff(x[: sde.assets]), payoff((x + _INSTANT * sde.drift(x, 0.0))[: sde.assets])
+        now, later = (payoff(y[: sde.assets]) for y in (x, x + _INSTANT * sde.drift(x, 0.0)))
         loss = sde.discount(x, 0.0) * now - (later - now) / _INSTANT
         return np.where(loss > 1e-9 * (now + abs(payoff.strike)), worth(x, t), -np.inf)
 
