@@ -124,13 +124,20 @@ class Claim:
             return np.where(self.is_beyond(x), value[1], value)
         return np.where(self.is_beyond(x), self.rebate, value)
 
+    def _watch_on(self, t: float) -> Event:
+        """A holder who may exercise at any time does so just before being knocked out."""
+        floor = self.floor
+        if floor is None or self.partner or self.same(t, 0):
+            return Event(t, self._watch)
+        return Event(t, lambda x, value: np.maximum(self._watch(x, value), floor(x, t)))
+
     @cached_property
     def _dated(self) -> list[Event]:
         """One event for each date: the barrier is watched, rights are used, dividends are paid."""
         dates = (self.barrier and self.barrier.dates) or ()
         # The mesh's own side stands for a wall, until a dividend carries the state through it.
         watched = Event(0, self._watch if self.continuous else _unchanged)
-        listed = [Event(t, self._watch) for t in dates] + list(self.rights)
+        listed = [*map(self._watch_on, dates), *self.rights]
         for dividend in self.sde.dividends:
             if dividend.time < self.maturity or self.same(dividend.time, self.maturity):
                 listed.append(Event(dividend.time, _unchanged, dividend.after))
