@@ -13,35 +13,46 @@ from fempricing.meshing.polynomials import gauss
 from fempricing.support.arrays import Array
 from fempricing.support.functions import reads_time
 
+_SCAN = 33
+
 
 def stopped_value(
     claim: Claim, frame: Frame, breaks: tuple[float, ...], row: int | None, points: Array, tau: Any
 ) -> Array:
-    """The unknown there: what will be paid, discounted. τ is read only if it matters.
-
-    A floor is not applied: the solver raises Dirichlet data to the obstacle.
-    """
-    if claim.income or claim.ceiling or (claim.partner and not claim.partner.leads):
+    """The unknown there: what will be paid, discounted. τ is read only if it matters."""
+    if claim.income or claim.breaks or (claim.partner and not claim.partner.leads):
         raise ValueError(
             "the stock can reach zero in this model, which is not supported for a convertible "
-            "bond that has calls, recovery or a credit spread"
+            "bond with call or put windows, recovery or a credit spread"
         )
     x = frame.chart.inverse(points)
     if frame.chart.logarithmic[0] and claim.sde.assets == 1:  # a floor stands for zero
         x[0] = 1e-300
     discount = partial(claim.sde.discount, frame.chart.inverse(points))
     decays = reads_time(discount) or np.any(discount(0.0) != frame.rate)
-    # Values are in money of the maturity, at the frame's rate.
+
+    def back(value: Array, start: float, end: float) -> Array:
+        """Values are in money of the maturity, at the frame's rate, which is 0 under a floor."""
+        value = value * _discount(discount, frame.rate, breaks, start, end)
+        if claim.floor is None:
+            return value
+        floor = claim.floor(x, start)
+        best = np.max(floor * _discount_range(discount, breaks, start, end), axis=0)
+        if claim.partner is None:
+            return np.maximum(value, best)
+        plain = np.maximum(value[1], best)
+        return np.array([np.where(claim.is_beyond(x) & claim.continuous, plain, value[0]), plain])
+
     value, now = claim.at_maturity(x), claim.maturity
     for event in claim.events[::-1]:
         growth = np.exp(frame.rate * (claim.maturity - event.time))
-        after = value * _discount(discount, frame.rate, breaks, event.time, now) / growth
+        after = back(value, event.time, now) / growth
         if (before := event.update(x, after)) is not after and np.any(before != after):
             if event.time <= claim.maturity - tau:
                 break
             value, now = before * growth, event.time
-    if decays and value.any():
-        value = value * _discount(discount, frame.rate, breaks, claim.maturity - tau, now)
+    if (decays and value.any()) or claim.floor:
+        value = back(value, claim.maturity - tau if decays else now, now)
     if claim.walled:
         value = np.where(claim.is_beyond(x), claim.rebate, value)
     return (value if row is None else value[row]) / frame.numeraire(points)
@@ -61,3 +72,23 @@ def _discount(
             for node, weight in zip(*gauss(8), strict=True)
         )
     )
+
+
+def _discount_range(
+    discount: Callable[[Any], Array], breaks: Sequence[float], start: float, end: float
+) -> Array:
+    """Discount factors from `start` to times up to `end`, among them the largest and the least."""
+    times = [start, end]
+    if reads_time(discount):  # the factor turns where the rate changes sign
+        scan = np.union1d(np.linspace(start, end, _SCAN), [t for t in breaks if start < t < end])
+        rates = np.array([np.ravel(discount(t)) for t in scan])
+        turns = np.diff(rates > 0, axis=0)
+        for k in np.flatnonzero(turns.any(axis=1)):
+            point = np.argmax(turns[k])
+            low, high = scan[k : k + 2]
+            for _ in range(30):
+                middle = (low + high) / 2
+                same = (np.ravel(discount(middle))[point] > 0) == (rates[k, point] > 0)
+                low, high = (middle, high) if same else (low, middle)
+            times.append(low)
+    return np.array([_discount(discount, 0.0, breaks, start, t) for t in set(times)])
