@@ -1,7 +1,7 @@
 """Solutions as functions of the state: values and derivatives anywhere."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -94,12 +94,14 @@ class Opened(Field):
 
     after: Field
     event: Event
+    known: Callable[[Array], Mask]
+    """Where the price after the event is enough to go by."""
 
     def origin(self, x: Array) -> Array:
         return self.event.origin(x) if self.event.origin else x
 
     def covers(self, x: Array) -> Mask:
-        return self.after.covers(self.origin(x))
+        return self.known(x) & self.after.covers(self.origin(x))
 
     def values(self, x: Array) -> Array:
         return self.event.update(x, self.after.values(self.origin(x)))

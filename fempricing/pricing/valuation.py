@@ -94,7 +94,18 @@ def _value_opened(
 ) -> Valuation:
     """Today's event acts on the value after it, and does not enlarge its error."""
 
+    def known(x: Array) -> Mask:
+        """The value after the event is that of a knock-in that has not been hit before it."""
+        if not (claim.partner and claim.continuous and opening.origin):
+            return np.ones(x.shape[1], dtype=bool)
+        return ~claim.is_beyond(x) | claim.is_beyond(opening.origin(x))
+
     def update(x: Array, value: Array) -> Array:
+        if (lost := ~known(x)).any():
+            raise ValueError(
+                f"the state {x[:, np.argmax(lost)].tolist()} is knocked in, and today's dividend "
+                "takes it back across the barrier: with early exercise, leave the barrier out"
+            )
         # A knock-in's partner counts only beyond the barrier, where the two are equal.
         new = (
             opening.update(x, np.array([value, value]))[0]
@@ -107,6 +118,7 @@ def _value_opened(
         return replace(record, value=update(states, record.value))
 
     states, options = request.states, request.options
+    update(states, np.zeros(states.shape[1]))  # to refuse before solving
     if (report := options.progress) is not None:
         options = replace(options, progress=lambda record: report(completed(record)))
     later = replace(
@@ -118,7 +130,7 @@ def _value_opened(
     return replace(
         after,
         value=update(states, after.value),
-        field=Opened(after.field, replace(opening, update=update)),
+        field=Opened(after.field, replace(opening, update=update), known),
         history=tuple(map(completed, after.history)),
     )
 
