@@ -85,8 +85,11 @@ class _Grid:
 
     def pass_date(self, time: float, previous: float) -> None:
         """From just after a date to just before it. `previous` is the date before."""
-        if time < self.terms.bond.maturity:  # At maturity it is the face and coupon, or the shares.
-            self._decide(*self.terms.prices(time))
+        put, call = self.terms.prices(time)
+        if time < self.terms.bond.maturity:
+            self._decide(put, call)
+        else:  # A holder who converts at maturity gives up the last coupon too.
+            self.value = self.cash = np.clip(self.value, put, call)
         coupon = self.terms.coupon(time)
         self.value, self.cash = self.value + coupon, self.cash + coupon
         self._decide(*self.terms.prices(time, open_at=(previous + time) / 2))
