@@ -46,6 +46,15 @@ class Partner:
 
 
 @dataclass(frozen=True)
+class Offer:
+    """On a date the holder (side −1) or the issuer (1) may end the claim, for `worth` in all."""
+
+    time: float
+    side: int
+    worth: PointFunction
+
+
+@dataclass(frozen=True)
 class Claim:
     """Pays `payoff` of the state at maturity, unless the barrier (with `on` set) is hit.
 
@@ -64,8 +73,8 @@ class Claim:
     """What the holder, and the issuer, can end the claim for at any time."""
     rights: tuple[Event, ...] = ()
     """Exercise and payments on dates. Each takes the value just after it to that just before."""
-    worth: SpaceTimeFunction | None = None
-    """What exercise gives on the dates of the rights, if they are rights to exercise."""
+    offers: tuple[Offer, ...] = ()
+    """What the rights give to whoever uses them, by which their regions are found."""
     income: PointFunction | None = None
     """Paid at this rate while the claim lives."""
     breaks: tuple[float, ...] = ()

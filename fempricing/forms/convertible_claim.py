@@ -9,7 +9,7 @@ import numpy as np
 
 from fempricing.contracts import Basket, ConvertibleBond, CreditSpread, Hazard, Redemption
 from fempricing.contracts.option import DATE_ROUNDING
-from fempricing.forms.claim import Claim, Level, Partner
+from fempricing.forms.claim import Claim, Level, Offer, Partner
 from fempricing.forms.problem import Event
 from fempricing.models.sde import SDE
 from fempricing.support.arrays import Array, Mask
@@ -23,6 +23,7 @@ def convertible_claim(sde: SDE, bond: ConvertibleBond) -> Claim:
     stock = Basket(np.eye(sde.assets)[0].tolist())
     amounts = {terms.final, *(call.price for call in bond.calls)} if bond.ratio else ()
     windows = [right for right in (*bond.calls, *bond.puts) if _is_window(right)]
+    dividend_dates = [d.time for d in sde.dividends if d.time <= bond.maturity + terms.gap]
     claim = Claim(
         sde,
         lambda x: np.maximum(terms.final, bond.ratio * x[0]),
@@ -30,7 +31,8 @@ def convertible_claim(sde: SDE, bond: ConvertibleBond) -> Claim:
         tuple(Level(stock, amount / bond.ratio) for amount in sorted(amounts)),
         floor=terms.floor,
         ceiling=terms.ceiling if any(map(_is_window, bond.calls)) else None,
-        rights=terms.rights([d.time for d in sde.dividends if d.time <= bond.maturity + terms.gap]),
+        rights=terms.rights(dividend_dates),
+        offers=terms.offers(dividend_dates),
         breaks=tuple(t for right in windows for t in right.window),
     )
     if isinstance(bond.credit, Hazard):
@@ -111,16 +113,34 @@ class _Terms:
     def rights(self, dividend_dates: list[float]) -> tuple[Event, ...]:
         """On one date, the coupon comes first. The holder may convert just before a dividend."""
         bond, end = self._bond, self._bond.maturity - self.gap
-        single = {r.start for r in (*bond.calls, *bond.puts) if not _is_window(r) and r.start < end}
         convert = partial(self._redeem, -np.inf, np.inf)
         return (
             *(Event(t, convert) for t in dividend_dates if t > end),
             *(Event(c.time, partial(_pay, c.amount)) for c in bond.coupons if c.time < end),
             *(
                 Event(t, partial(self._redeem, *self._prices_on(t)))
-                for t in sorted({*single, *(t for t in dividend_dates if t <= end)})
+                for t in self._decision_dates(dividend_dates)
             ),
         )
+
+    def offers(self, dividend_dates: list[float]) -> tuple[Offer, ...]:
+        def worth(price: float, coupon: float, x: Array) -> Array:
+            return np.maximum(self._bond.ratio * x[0], price) + coupon
+
+        offers = []
+        for t in self._decision_dates(dividend_dates):
+            coupon = sum(c.amount for c in self._bond.coupons if abs(c.time - t) <= self.gap)
+            offers += [
+                Offer(t, side, partial(worth, price, coupon))
+                for side, price in zip((-1, 1), self._prices_on(t), strict=True)
+                if price < np.inf
+            ]
+        return tuple(offers)
+
+    def _decision_dates(self, dividend_dates: list[float]) -> list[float]:
+        bond = self._bond
+        single = [r.start for r in (*bond.calls, *bond.puts) if not _is_window(r)]
+        return sorted({t for t in (*single, *dividend_dates) if t < bond.maturity - self.gap})
 
     def _redeem(self, put: float, call: float, x: Array, values: Array) -> Array:
         value, shares = values[0] if self._paired else values, self._bond.ratio * x[0]

@@ -9,7 +9,6 @@ import numpy as np
 from fempricing.contracts import (
     American,
     Basket,
-    Bermudan,
     BestOf,
     Call,
     Cash,
@@ -23,7 +22,7 @@ from fempricing.contracts import (
 )
 from fempricing.contracts.payoffs import StrikePayoff
 from fempricing.contracts.underlyings import Underlying
-from fempricing.forms.claim import Claim, Level, Partner, levels
+from fempricing.forms.claim import Claim, Level, Offer, Partner, levels
 from fempricing.forms.dynamics import sde_reads_time
 from fempricing.forms.problem import Event
 from fempricing.models.sde import SDE
@@ -91,10 +90,14 @@ def _exercisable(claim: Claim, option: Option) -> Claim:
     if isinstance(option.exercise, American):  # also in the last instant before a dividend
         dates = [d.time for d in claim.sde.dividends if d.time <= claim.maturity * (1 + 1e-12)]
         floor = _unless_waiting_pays(claim, option.payoff, worth)
-        return replace(claim, floor=floor, rights=tuple(Event(t, exercise) for t in dates))
-    assert isinstance(option.exercise, Bermudan)
+        threats = [] if claim.partner else claim.watch_dates
+    else:
+        dates, floor, threats = list(option.exercise.dates), None, []
     return replace(
-        claim, worth=worth, rights=tuple(Event(t, exercise) for t in option.exercise.dates)
+        claim,
+        floor=floor,
+        rights=tuple(Event(t, exercise) for t in dates),
+        offers=tuple(Offer(t, -1, worth) for t in (*dates, *threats)),
     )
 
 

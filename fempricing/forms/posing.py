@@ -62,7 +62,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             upper_obstacle=_obstacle(claim.ceiling, frame) if bounded else None,
             neumann={OPEN: OpenSide(partial(generator.profile, initial), generator.transport)},
             capacity=generator.capacity if layout.damping.growth.any() else None,
-            events=[_event(event, frame) for event in claim.events],
+            events=[framed_event(event, frame) for event in claim.events],
             breaks=[maturity - t for t in (*breaks, *claim.breaks)],
         )
 
@@ -92,7 +92,7 @@ def _obstacle(bound: SpaceTimeFunction | None, frame: Frame) -> SpaceTimeFunctio
     return obstacle
 
 
-def _event(event: Event, frame: Frame) -> Event:
+def framed_event(event: Event, frame: Frame) -> Event:
     """What acts on prices at time t, as it acts on the unknown."""
     then = frame.at(event.time)
 

@@ -26,14 +26,19 @@ class Sliced(Protocol):
 
 
 def plot_region(
-    region: Sliced, window: Array, on_dates: bool, path: Target, ax: Axes | None
+    region: Sliced, window: Array, dated: Mask, horizon: float, path: Target, ax: Axes | None
 ) -> Figure:
+    """`dated` marks the times of rights that exist for an instant only."""
     ax = ax or new_figure(path, (7, 4.3)).subplots()
     if len(window) == 1:
-        _draw_against_time(ax, region, window[0], on_dates)
+        _draw_against_time(ax, region, window[0], dated, horizon)
     else:
         _draw_contours(ax, region, window)
     return finished(ax, path)
+
+
+def _say_empty(ax: Axes) -> None:
+    ax.text(0.5, 0.5, "The region is empty here", ha="center", transform=ax.transAxes)
 
 
 def _intervals(region: Sliced, time: float, window: Array) -> list[Array]:
@@ -44,14 +49,17 @@ def _intervals(region: Sliced, time: float, window: Array) -> list[Array]:
     return list(pieces[region.contains(pieces.mean(axis=1), time)])
 
 
-def _draw_against_time(ax: Axes, region: Sliced, window: Array, on_dates: bool) -> None:
+def _draw_against_time(
+    ax: Axes, region: Sliced, window: Array, dated: Mask, horizon: float
+) -> None:
     # Runs of times with the same number of parts are joined. A date stands by itself.
     runs: list[list[tuple[float, list[Array]]]] = []
-    for time in region.times:
+    for time in region.times[~dated]:
         parts = _intervals(region, time, window)
-        if on_dates or not runs or len(runs[-1][-1][1]) != len(parts):
+        if not runs or len(runs[-1][-1][1]) != len(parts):
             runs.append([])
         runs[-1].append((time, parts))
+    runs += [[(time, _intervals(region, time, window))] for time in region.times[dated]]
     for run in runs:
         times = [time for time, _ in run]
         for lower, upper in np.reshape([p for _, p in run], (len(run), -1, 2)).transpose(1, 2, 0):
@@ -63,9 +71,9 @@ def _draw_against_time(ax: Axes, region: Sliced, window: Array, on_dates: bool) 
                 free = np.ma.masked_where(np.isin(end, window), end)
                 ax.plot(times, free, "o" if len(run) == 1 else "-", color="C0", markersize=3)
     if not any(run[0][1] for run in runs):
-        ax.text(0.5, 0.5, "The region is empty here", ha="center", transform=ax.transAxes)
+        _say_empty(ax)
     ax.set(xlabel="t", ylabel=region.variables[0], ylim=tuple(window))
-    ax.update_datalim([(0, window[0]), (region.times[-1], window[1])])
+    ax.update_datalim([(0, window[0]), (horizon, window[1])])
     ax.autoscale_view(scaley=False)
 
 
@@ -81,6 +89,8 @@ def _draw_contours(ax: Axes, region: Sliced, window: Array) -> None:
         ax.plot([], [], color=colour, label=f"t = {time:.3g}" + " (shaded)" * (k == 0))
         for curve in region.boundary(time):
             ax.plot(*curve.T, color=colour)
+    if not (inside.any() or any(len(region.boundary(time)) for time in region.times[shown])):
+        _say_empty(ax)
     ax.set(xlim=tuple(window[0]), ylim=tuple(window[1]))
     ax.set(xlabel=region.variables[0], ylabel=region.variables[1])
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

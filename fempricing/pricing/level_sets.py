@@ -8,18 +8,21 @@ from typing import Any
 import numpy as np
 
 from fempricing.adaptation.estimate import Estimate
+from fempricing.forms.claim import Claim, Offer
 from fempricing.forms.frame import Frame
+from fempricing.forms.posing import framed_event
 from fempricing.meshing.polynomials import lobatto
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.constrained import Obstacles
 from fempricing.solvers.contact import Contact
 from fempricing.solvers.events import after
 from fempricing.solvers.space import Space
-from fempricing.support.arrays import Array, Mask, SpaceTimeFunction, grid
+from fempricing.support.arrays import Array, Mask, grid
 
 _SAMPLES = {1: 4000, 2: 200, 3: 48}
 
-Slices = list[tuple[float, Callable[[], "Slice"]]]
+_SETTLING = 2e-3
+"""For this part of a leg, the ripples around a fresh kink touch the obstacle."""
 
 
 @dataclass(frozen=True)
@@ -62,54 +65,84 @@ class Slice:
         return [self._states(line.T).T for line in lines]
 
 
-def contact_slices(result: Estimate, side: int, frame: Frame | None) -> Slices:
-    """Times of the problem, and the slices of the contact with the lower (−1) or upper obstacle."""
-    problem, space = result.discretisation.problem, result.reported.space
-    leader = int(bool(problem.coupling and problem.coupling.leads))
-    problem = problem.components[leader]
+@dataclass(frozen=True)
+class Snapshot:
+    """A slice that is made when it is asked for, and the period that it may stand for."""
+
+    time: float
+    period: tuple[float, float]
+    """One instant for a right that exists on a date only."""
+    make: Callable[[], Slice]
+
+
+def contact_snapshots(result: Estimate, side: int, frame: Frame | None) -> list[Snapshot]:
+    """The contact with the lower (−1) or the upper obstacle. With a frame, in calendar time."""
+    space, leader = result.reported.space, _leader(result)
+    problem = result.discretisation.problem.components[leader]
 
     def make(t: float, u: Array) -> Slice:
-        contact = Contact(problem, space, u, t)
-        axes, cells, reference = _grid(space, space.degree)
-        if isinstance(space.mesh, TensorMesh):  # the grid is the nodes
-            nodal = side * (Obstacles(problem, space)(t)[side > 0] - u)
-            gap = nodal[space.dofs[cells, contact.nearest(reference)]]
-        else:
-            obstacle = contact.obstacle(side, grid(*axes), t)
-            free = contact.side[cells, contact.nearest(reference)] != side
-            gap = np.where(free, np.abs(obstacle - space.values(u, cells, reference)) + 1e-300, 0)
+        obstacle = Obstacles(problem, space)(t)[side > 0]
         # The solution leaves the obstacle tangentially, so the gap's root is linear.
-        return _slice(axes, np.sqrt(gap), cells, frame)
+        gap = np.sqrt(np.maximum(side * (obstacle - u), 0))
+        gap = _unless_worthless(gap, obstacle) if frame else gap
+        axes, cells, reference = _grid(space, space.degree)
+        if isinstance(space.mesh, TensorMesh) or len(axes) == 1:  # the grid is the nodes
+            nodes = space.dofs[cells, Contact(problem, space, u, t).nearest(reference)]
+            return _slice(axes, gap[nodes], cells, frame)
+        level = np.ma.masked_array(_scattered_level(space.nodes, gap, grid(*axes)), cells < 0)
+        return Slice(axes, level.reshape([len(axis) for axis in axes]), frame)
 
-    frames = [pair for leg in result.reported.trajectory.frames for pair in leg]
-    return [(t, partial(make, t, u.reshape(-1, space.size)[leader])) for t, u in frames]
+    def clock(t: float) -> float:
+        return round(frame.maturity - t if frame else t, 9)
 
-
-def exercise_slices(
-    result: Estimate, worth: SpaceTimeFunction, dates: list[float], frame: Frame
-) -> Slices:
-    """Times of the problem, and the slices on which a price is what exercise is `worth` then."""
-    schedule, space = result.discretisation.schedule, result.reported.space
-    ends, gap = result.reported.trajectory.ends, 1e-8 * frame.maturity
-
-    def make(k: int) -> Slice:
-        then, event = frame.at(frame.maturity - schedule.legs[k].end), schedule.events[k]
-        axes, cells, reference = _grid(space, 24 // space.mesh.dimension**2 + 2)
-        x, states = grid(*axes), ends[k].reshape(-1, space.size)
-        u = (
-            after(event, space, states, x)[-1]
-            if event
-            else space.values(states[-1], cells, reference)
+    legs, frames = result.discretisation.schedule.legs, result.reported.trajectory.frames
+    return [
+        Snapshot(
+            clock(t),
+            (clock(leg.end), clock(leg.start)) if frame else (leg.start, leg.end),
+            partial(make, t, u.reshape(-1, space.size)[leader]),
         )
-        value = then.weight(x) * u
-        excess = value - worth(then.states(x), 0.0)
-        return _slice(axes, np.where(excess > 1e-13 * np.abs(value), excess, 0), cells, then)
+        for leg, kept in zip(legs, frames, strict=True)
+        for t, u in kept
+        if t > leg.start + _SETTLING * leg.length
+    ]
+
+
+def offer_snapshots(result: Estimate, claim: Claim, side: int, frame: Frame) -> list[Snapshot]:
+    """Where the price is what the holder's (−1) or the issuer's right gives, on its dates."""
+    schedule, space = result.discretisation.schedule, result.reported.space
+    events = [*schedule.events[:-1], claim.opening and framed_event(claim.opening, frame)]
+
+    def make(k: int, offer: Offer) -> Slice:
+        then, event = frame.at(offer.time), events[k]
+        # A solution that is on an obstacle at the nodes ripples around it between them.
+        degree = space.degree if claim.floor else 24 // space.mesh.dimension**2 + 2
+        axes, cells, _ = _grid(space, degree)
+        x, states = grid(*axes), result.reported.trajectory.ends[k].reshape(-1, space.size)
+        assert event is not None
+        value = then.weight(x) * after(event, space, states, x)[_leader(result)]
+        worth = offer.worth(then.states(x))
+        gap = np.abs(value - worth)
+        gap = np.where(gap > 1e-12 * np.abs(value), gap, 0)
+        return _slice(axes, _unless_worthless(gap, worth), cells, then)
 
     return [
-        (leg.end, partial(make, k))
+        Snapshot(offer.time, (offer.time, offer.time), partial(make, k, offer))
+        for offer in claim.offers
         for k, leg in enumerate(schedule.legs)
-        if any(abs(frame.maturity - t - leg.end) < gap for t in dates)
+        if offer.side == side and events[k] and claim.same(frame.maturity - leg.end, offer.time)
     ]
+
+
+def _leader(result: Estimate) -> int:
+    """Which of the unknowns has the rights."""
+    coupling = result.discretisation.problem.coupling
+    return int(bool(coupling and coupling.leads))
+
+
+def _unless_worthless(gap: Array, worth: Array) -> Array:
+    """Far out of the money a price rounds to a payoff of zero, which nobody exercises for."""
+    return np.where((worth == 0) & (worth.min() >= 0), np.inf, gap)
 
 
 def _grid(space: Space, degree: int) -> tuple[list[Array], Any, Array]:
@@ -118,6 +151,8 @@ def _grid(space: Space, degree: int) -> tuple[list[Array], Any, Array]:
     if isinstance(mesh, TensorMesh):
         inner = lobatto(degree + 1)[0][:-1]
         axes = [np.append(x[:-1, None] + np.diff(x)[:, None] * inner, x[-1]) for x in mesh.axes]
+    elif mesh.dimension == 1 and degree == space.degree:
+        axes = [np.unique(space.nodes)]
     else:  # as dense as the vertices are
         shares = np.linspace(0, 1, _SAMPLES[mesh.dimension])
         axes = [
@@ -131,9 +166,13 @@ def _slice(axes: list[Array], gap: Array, cells: Any, frame: Frame | None) -> Sl
 
     Along each axis, the line through two points outside is carried on to the next point inside.
     """
+    from scipy.ndimage import binary_closing, binary_dilation, maximum_filter
+
     shape = [len(axis) for axis in axes]
     largest = np.max(gap, where=np.isfinite(gap), initial=1e-300)
     gap = np.minimum(gap, largest).reshape(shape)
+    if len(axes) == 1:  # a node or two that are off the obstacle amid others are a ripple
+        gap[binary_closing(gap == 0, np.ones(3)) & (gap < largest)] = 0
     carried, steepest = np.zeros(shape), np.zeros(shape)
     for k, axis in enumerate(axes):
         for way in (1, -1):
@@ -143,5 +182,26 @@ def _slice(axes: list[Array], gap: Array, cells: Any, frame: Frame | None) -> Sl
             better = (g[..., :-2] == 0) & (g[..., 1:-1] > 0) & (slope > rise[..., :-2])
             np.copyto(below[..., :-2], g[..., 1:-1] - slope * spacing[:-1], where=better)
             np.copyto(rise[..., :-2], slope, where=better)
+    # A point with no neighbour outside along an axis may still have one across a corner.
+    carried = np.where(steepest > 0, carried, -maximum_filter(gap, 3) * ~binary_dilation(gap > 0))
     level = np.where(gap > 0, gap, np.minimum(carried, -1e-9 * largest))
     return Slice(axes, np.ma.masked_array(level, cells.reshape(shape) < 0), frame)
+
+
+def _scattered_level(nodes: Array, gap: Array, x: Array) -> Array:
+    """At the points x, linearly between nodes that lie on no grid.
+
+    A node in the region gets minus a third of its neighbours' gap, so that the boundary passes
+    between them and not through it.
+    """
+    from scipy.interpolate import LinearNDInterpolator
+    from scipy.spatial import Delaunay
+
+    lower, width = nodes.min(axis=1), np.ptp(nodes, axis=1)
+    mesh = Delaunay((nodes.T - lower) / width)
+    largest = np.max(gap, where=np.isfinite(gap), initial=1e-300)
+    gap, around = np.minimum(gap, largest), np.zeros(len(gap))
+    np.maximum.at(around, mesh.simplices, gap[mesh.simplices].max(axis=1)[:, None])
+    level = np.where(gap > 0, gap, -around / 3 - 1e-9 * largest)
+    inset = np.clip((x.T - lower) / width, 1e-9, 1 - 1e-9)
+    return LinearNDInterpolator(mesh, level, fill_value=largest)(inset)

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fempricing.pricing.level_sets import Slice, Slices
+from fempricing.pricing.level_sets import Slice, Snapshot
 from fempricing.support import checks
 from fempricing.support.arrays import Array, Mask
 
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 class Region:
     """Where a right is used, or a solution is on an obstacle, at each of `times`.
 
-    Any other time is answered from the nearest of those. The boundary is as accurate as the nodes
-    near it are close, and the error estimate does not cover it.
+    While a right is open, any other time is answered from the nearest of those. The boundary is as
+    accurate as the nodes near it are close, and the error estimate does not cover it.
 
     Attributes:
         times: rising, from today for a price.
@@ -29,28 +29,47 @@ class Region:
 
     times: Array
     variables: tuple[str, ...]
-    _slices: Sequence[Callable[[], Slice]] = field(kw_only=True)
+    _snapshots: Sequence[Snapshot] = field(kw_only=True)
     _read: Callable[[str, Any], Array] = field(kw_only=True)
     _window: Callable[[], Array] = field(kw_only=True)
     _horizon: float = field(kw_only=True)
-    _on_dates: bool = field(kw_only=True)
     _made: dict[int, Slice] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, slices: Slices, variables: tuple[str, ...], **private: Any) -> "Region":
-        times, makers = zip(*sorted(slices, key=lambda pair: pair[0]), strict=True)
-        return cls(np.array(times), variables, _slices=makers, **private)
+    def of(
+        cls, snapshots: Sequence[Snapshot], variables: tuple[str, ...], **private: Any
+    ) -> "Region":
+        """A step that ends on the date of a right shows the instant after that date."""
+        dated = {round(s.time, 8): s for s in snapshots if s.period[0] == s.period[1]}
+        stepped = {
+            s.time + 1e-8 * (round(s.time, 8) in dated): s
+            for s in snapshots
+            if s.period[0] < s.period[1]
+        }
+        kept = [*dated.values(), *(replace(s, time=time) for time, s in stepped.items())]
+        kept.sort(key=lambda snapshot: snapshot.time)
+        return cls(np.array([s.time for s in kept]), variables, _snapshots=kept, **private)
 
     def __repr__(self) -> str:
         return f"Region({len(self.times)} times from {self.times[0]:.6g} to {self.times[-1]:.6g})"
 
+    @property
+    def _periods(self) -> Array:
+        return np.array([snapshot.period for snapshot in self._snapshots]).T
+
     def _slice(self, time: float) -> Slice:
         time = checks.number("time", time, at_least=0, at_most=self._horizon)
-        k = int(np.argmin(np.abs(self.times - time)))
-        if self._on_dates and abs(self.times[k] - time) > 1e-6 * self._horizon:
-            raise ValueError(f"time={time:g} is no exercise date; the nearest is {self.times[k]:g}")
+        (start, end), slack = self._periods, 1e-6 * self._horizon + 1e-9
+        distance = np.abs(self.times - time)
+        if not (valid := (start - slack <= time) & (time <= end + slack)).any():
+            fault = "the maturity" if time > self._horizon - slack else "none of them"
+            raise ValueError(
+                f"the region exists on the right's dates before maturity, and time={time:g} is "
+                f"{fault}; the nearest is {self.times[np.argmin(distance)]:g}"
+            )
+        k = int(np.argmin(np.where(valid, distance, np.inf)))
         if k not in self._made:
-            self._made[k] = self._slices[k]()
+            self._made[k] = self._snapshots[k].make()
         return self._made[k]
 
     def contains(self, points: Any, time: float) -> Mask:
@@ -71,4 +90,5 @@ class Region:
 
         if len(self.variables) > 2:
             raise ValueError("a region in three dimensions cannot be drawn: use `contains`")
-        return plot_region(self, self._window(), self._on_dates, path, ax)
+        dated = np.equal(*self._periods)
+        return plot_region(self, self._window(), dated, self._horizon, path, ax)

@@ -136,7 +136,7 @@ class Solution:
     @property
     def call_region(self) -> Region:
         """Where the issuer calls; for a `Problem`, where u is on `upper_obstacle`."""
-        return self._region(1, "call_region needs a call window or an upper_obstacle")
+        return self._region(1, "call_region needs a callable bond or an upper_obstacle")
 
     def _region(self, side: int, fault: str) -> Region:
         if side not in self._regions:

@@ -18,7 +18,7 @@ from fempricing.meshing import Box
 from fempricing.meshing.mesh import Mesh
 from fempricing.plotting.scene import Scene
 from fempricing.pricing.fields import solution_field
-from fempricing.pricing.level_sets import contact_slices
+from fempricing.pricing.level_sets import contact_snapshots
 from fempricing.pricing.regions import Region
 from fempricing.pricing.solution import Settings, Solution, warn_unless_converged
 from fempricing.pricing.tolerance import Tolerance
@@ -107,12 +107,11 @@ def solve(
         _scene=scene,
         _regions={
             side: Region.of(
-                contact_slices(outcome.result, side, None),
+                contact_snapshots(outcome.result, side, None),
                 variables,
                 _read=read,
                 _window=window.copy,
                 _horizon=problem.horizon,
-                _on_dates=False,
             )
             for side, obstacle in ((-1, problem.obstacle), (1, problem.upper_obstacle))
             if obstacle is not None

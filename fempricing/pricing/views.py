@@ -10,7 +10,7 @@ from fempricing.forms.translation import Translation
 from fempricing.meshing.mesh import Mesh
 from fempricing.models.sde import SDE
 from fempricing.plotting.scene import Scene
-from fempricing.pricing.level_sets import contact_slices, exercise_slices
+from fempricing.pricing.level_sets import contact_snapshots, offer_snapshots
 from fempricing.pricing.regions import Region
 from fempricing.pricing.valuation import Valuation
 from fempricing.support.arrays import Array, lattice
@@ -31,23 +31,20 @@ def regions(claim: Claim, valuation: Valuation, states: Array) -> dict[int, Regi
         return {}
     result, frame, sde = valuation.outcome.result, translation.frame, claim.sde
     found = {
-        side: contact_slices(result, side, frame)
+        side: (contact_snapshots(result, side, frame) if bound else [])
+        + offer_snapshots(result, claim, side, frame)
         for side, bound in ((-1, claim.floor), (1, claim.ceiling))
-        if bound
     }
-    if claim.floor is None and claim.worth:
-        found[-1] = exercise_slices(result, claim.worth, [e.time for e in claim.rights], frame)
     return {
         side: Region.of(
-            [(round(claim.maturity - tau, 9), make) for tau, make in slices],
+            snapshots,
             sde.variables,
             _read=sde.states,
             _window=partial(_covered_window, sde, translation, states),
             _horizon=claim.maturity,
-            _on_dates=claim.floor is None,
         )
-        for side, slices in found.items()
-        if slices
+        for side, snapshots in found.items()
+        if snapshots
     }
 
 
