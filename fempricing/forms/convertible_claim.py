@@ -14,6 +14,8 @@ from fempricing.forms.problem import Event
 from fempricing.models.sde import SDE
 from fempricing.support.arrays import Array, Mask
 
+_SWEEP = 16
+
 
 def convertible_claim(sde: SDE, bond: ConvertibleBond) -> Claim:
     """max(put, ratio·S) ≤ V ≤ max(call, ratio·S), with the prices of the rights that are open."""
@@ -21,7 +23,7 @@ def convertible_claim(sde: SDE, bond: ConvertibleBond) -> Claim:
         raise ValueError(f"a convertible bond needs a model of one stock, not of {sde.assets}")
     terms = _Terms(bond)
     stock = Basket(np.eye(sde.assets)[0].tolist())
-    amounts = {terms.final, *(call.price for call in bond.calls)} if bond.ratio else ()
+    amounts = {terms.final, *terms.call_levels()} if bond.ratio else ()
     windows = [right for right in (*bond.calls, *bond.puts) if _is_window(right)]
     dividend_dates = [d.time for d in sde.dividends if d.time <= bond.maturity + terms.gap]
     claim = Claim(
@@ -92,6 +94,18 @@ class _Terms:
         bond = self._bond
         puts, calls = (self._open(rights, t, self.gap) for rights in (bond.puts, bond.calls))
         return max(puts, default=-np.inf), min(calls, default=np.inf)
+
+    def call_levels(self) -> list[float]:
+        """The call prices, and for a clean one in a window, levels across what accrues on it.
+
+        V has a kink where the shares are worth the call price. Between nodes, that costs an error
+        of first order, which is regular enough to estimate only if the kink crosses many cells.
+        """
+        most = max((coupon.amount for coupon in self._bond.coupons), default=0.0)
+        moving = {call.price for call in self._calls if call.clean and most}
+        sweep = most * np.linspace(0, 1, max(_SWEEP // max(len(moving), 1), 4) + 1)
+        fixed = [call.price for call in self._bond.calls]
+        return fixed + [price + accrued for price in moving for accrued in sweep.tolist()]
 
     def floor(self, x: Array, t: float) -> Array:
         return np.maximum(self._bond.ratio * x[0], max(self._open(self._puts, t), default=-np.inf))
