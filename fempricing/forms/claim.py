@@ -80,6 +80,8 @@ class Claim:
     breaks: tuple[float, ...] = ()
     """When the floor or the ceiling jumps."""
     partner: Partner | None = None
+    first_order: bool = False
+    """Whether a kink or jump in the value moves between the nodes, so that no degree helps much."""
     begun: bool = False
     """Whether today's events are over."""
 

@@ -36,6 +36,7 @@ def convertible_claim(sde: SDE, bond: ConvertibleBond) -> Claim:
         rights=terms.rights(dividend_dates),
         offers=terms.offers(dividend_dates),
         breaks=tuple(t for right in windows for t in right.window),
+        first_order=isinstance(bond.credit, CreditSpread) or bool(terms.moving_calls),
     )
     if isinstance(bond.credit, Hazard):
         return _with_hazard(claim, bond, bond.credit)
@@ -74,6 +75,8 @@ class _Terms:
         self.gap = 1000 * DATE_ROUNDING * bond.maturity
         self._times = [bond.accrual_start, *(coupon.time for coupon in bond.coupons)]
         self._calls, self._puts = (list(filter(_is_window, r)) for r in (bond.calls, bond.puts))
+        self._coupon = max((coupon.amount for coupon in bond.coupons), default=0.0)
+        self.moving_calls = {call.price for call in self._calls if call.clean and self._coupon}
         put, call = self._prices_on(bond.maturity)
         last = sum(c.amount for c in bond.coupons if c.time >= bond.maturity - self.gap)
         self.final = min(max(bond.face, put), call) + last
@@ -101,9 +104,8 @@ class _Terms:
         V has a kink where the shares are worth the call price. Between nodes, that costs an error
         of first order, which is regular enough to estimate only if the kink crosses many cells.
         """
-        most = max((coupon.amount for coupon in self._bond.coupons), default=0.0)
-        moving = {call.price for call in self._calls if call.clean and most}
-        sweep = most * np.linspace(0, 1, max(_SWEEP // max(len(moving), 1), 4) + 1)
+        moving = self.moving_calls
+        sweep = self._coupon * np.linspace(0, 1, max(_SWEEP // max(len(moving), 1), 4) + 1)
         fixed = [call.price for call in self._bond.calls]
         return fixed + [price + accrued for price in moving for accrued in sweep.tolist()]
 

@@ -20,6 +20,10 @@ from fempricing.pricing.settled import Certain, KnockedOut, has_no_noise, is_sti
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.support.arrays import Array, Mask
 
+_CAUTION = 4.0
+"""The further safety factor for an error of first order, which the estimate's own does not cover.
+On random convertible bonds, the error was up to three times the plain estimate."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -74,7 +78,8 @@ def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array
     )
     if translation is None:
         return settled
-    valuation = _solve(translation, request, allowed, live, settled)
+    caution = _CAUTION if claim.first_order else 1.0
+    valuation = _solve(translation, request, allowed, live, settled, caution)
     if request.choices.domain is None and not isinstance(request.options.mesh, Mesh):
         return valuation
     # The user's domain may leave out anything at all, so it is measured against a derived one.
@@ -141,6 +146,7 @@ def _solve(
     allowed: Callable[[Array], Array],
     live: Mask,
     settled: Valuation,
+    caution: float,
 ) -> Valuation:
     """Run the loop at the live states, and merge its records with the settled ones."""
     problem, frame, options = translation.problem, translation.frame, request.options
@@ -152,7 +158,9 @@ def _solve(
 
     def completed(record: Iteration) -> Iteration:
         value = merged(settled.value, record.value)
-        shares = settled.shares.combined(record.shares, merged)
+        own = record.shares
+        own = replace(own, space=caution * own.space, time=caution * own.time)
+        shares = settled.shares.combined(own, merged)
         return replace(record, value=value, shares=shares, tolerance=allowed(value))
 
     if (report := options.progress) is not None:
@@ -164,7 +172,7 @@ def _solve(
     goal = Goal(
         points,
         frame.weight(points),
-        lambda values: allowed(merged(settled.value, values))[live],
+        lambda values: allowed(merged(settled.value, values))[live] / caution,
         request.tolerance.relative,
     )
     outcome = meet_tolerance(problem, goal, options, request.started)
