@@ -91,4 +91,5 @@ def _discount_range(
                 same = (np.ravel(discount(middle))[point] > 0) == (rates[k, point] > 0)
                 low, high = (middle, high) if same else (low, middle)
             times.append(low)
-    return np.array([_discount(discount, 0.0, breaks, start, t) for t in set(times)])
+    factors = [_discount(discount, 0.0, breaks, start, t) for t in times]
+    return np.array(np.broadcast_arrays(*factors))

@@ -21,6 +21,8 @@ from fempricing.support.arrays import Array, Mask, grid
 
 _SAMPLES = {1: 4000, 2: 200, 3: 48}
 
+_FINE = {1: 64, 2: 8, 3: 4}
+"""Points in a cell, on each axis, for a solution that is smooth between its nodes."""
 _SETTLING = 2e-3
 """For this part of a leg, the ripples around a fresh kink touch the obstacle."""
 
@@ -111,16 +113,19 @@ def contact_snapshots(result: Estimate, side: int, frame: Frame | None) -> list[
 def offer_snapshots(result: Estimate, claim: Claim, side: int, frame: Frame) -> list[Snapshot]:
     """Where the price is what the holder's (−1) or the issuer's right gives, on its dates."""
     schedule, space = result.discretisation.schedule, result.reported.space
+    leader = _leader(result)
+    problem = result.discretisation.problem.components[leader]
     events = [*schedule.events[:-1], claim.opening and framed_event(claim.opening, frame)]
 
     def make(k: int, offer: Offer) -> Slice:
         then, event = frame.at(offer.time), events[k]
+        states = result.reported.trajectory.ends[k].reshape(-1, space.size)
         # A solution that is on an obstacle at the nodes ripples around it between them.
-        degree = space.degree if claim.floor else 24 // space.mesh.dimension**2 + 2
-        axes, cells, _ = _grid(space, degree)
-        x, states = grid(*axes), result.reported.trajectory.ends[k].reshape(-1, space.size)
+        ripples = Contact(problem, space, states[leader], schedule.legs[k].times[-1]).side.any()
+        axes, cells, _ = _grid(space, space.degree if ripples else _FINE[space.mesh.dimension])
+        x = grid(*axes)
         assert event is not None
-        value = then.weight(x) * after(event, space, states, x)[_leader(result)]
+        value = then.weight(x) * after(event, space, states, x)[leader]
         worth = offer.worth(then.states(x))
         gap = np.abs(value - worth)
         gap = np.where(gap > 1e-12 * np.abs(value), gap, 0)
@@ -172,7 +177,7 @@ def _slice(axes: list[Array], gap: Array, cells: Any, frame: Frame | None) -> Sl
     largest = np.max(gap, where=np.isfinite(gap), initial=1e-300)
     gap = np.minimum(gap, largest).reshape(shape)
     if len(axes) == 1:  # a node or two that are off the obstacle amid others are a ripple
-        gap[binary_closing(gap == 0, np.ones(3)) & (gap < largest)] = 0
+        gap[binary_closing(gap == 0, np.ones(3, dtype=bool)) & (gap < largest)] = 0
     carried, steepest = np.zeros(shape), np.zeros(shape)
     for k, axis in enumerate(axes):
         for way in (1, -1):
