@@ -18,7 +18,10 @@ def check(run, path):
     result = run("price", path, "--json")
     assert (result.code, result.err) == (0, "")
     report, given = json.loads(result.out), read_problem(path)
-    if path.stem not in NO_FORMULA:
+    if isinstance(given["contract"], fp.ConvertibleBond):
+        close = reference.convertible_price(given["model"], given["contract"], given["at"])
+        assert np.all(np.abs(report["value"] - close) <= np.add(report["error"], 1e-4))
+    elif path.stem not in NO_FORMULA:
         exact = reference.price(given["model"], given["contract"], given["at"])
         assert np.all(np.abs(report["value"] - exact) <= report["error"])
     return report

@@ -111,7 +111,7 @@ def test_faults_are_named(run, problem, old, new, expected):
         ("version = true", "version must be a whole number such as 1, got true"),
         ("rtoll = 1e-3", "Did you mean 'rtol'?"),
         ("rtol = -1", "rtol must be between 0 and 1, got -1"),
-        ('scheme = "bdf"', "Did you mean 'bdf2'?"),
+        ('scheme = "radua"', "Did you mean 'radau'?"),
         ("mesh = 5", "mesh must be one of"),
         ('progress = "print"', "unknown key progress"),
     ],
