@@ -42,7 +42,7 @@ def test_a_form_rebuilt_from_its_coefficients_assembles_to_the_same_matrix():
         ({"dirichlet": {"left": "0"}}, TypeError, r"dirichlet\['left'\] must be a number"),
         ({"dirichlet": 0, "neumann": 0}, ValueError, "both given on the whole boundary"),
         ({"dirichlet": {"left": 0}, "neumann": {"left": 0}}, ValueError, "both given on .*'left'"),
-        ({"events": [fp.Event(1.0, lambda x, u: u)]}, ValueError, "not before the horizon"),
+        ({"events": [fp.Event(1.0, lambda x, u: u)]}, ValueError, "and before the horizon"),
         ({"events": [0.5]}, TypeError, "events must be Event"),
     ],
 )

@@ -12,8 +12,8 @@ def check_price():
     The truth is `expected`, known to within `uncertainty`, or else the reference formula's.
     """
 
-    def check(model, contract, at, rtol, expected=None, uncertainty=1e-12):
-        solution = fp.price(model, contract, at, rtol, max_seconds=30)
+    def check(model, contract, at, rtol, expected=None, uncertainty=1e-12, **choices):
+        solution = fp.price(model, contract, at, rtol, max_seconds=30, **choices)
         if expected is None:
             expected = reference.price(model, contract, at)
         true_error = np.abs(solution.value - expected)

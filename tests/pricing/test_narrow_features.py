@@ -54,6 +54,6 @@ def test_a_small_box_on_two_assets(check_price):
 
 
 def test_a_jump_too_sharp_for_floating_point_is_not_called_converged():
-    with pytest.warns(fp.ConvergenceWarning, match="rounding"):
+    with pytest.warns(fp.ConvergenceWarning, match="too steep"):
         solution = fp.price(fp.BlackScholes(1e-10), fp.Option(fp.DigitalCall(100), 1), 100, 1e-7)
     assert abs(solution.value - 0.5) <= solution.error

@@ -67,3 +67,54 @@ def test_haug_double_knock_outs(check_price, vol, lower, upper, price):
     # Haug, The Complete Guide to Option Pricing Formulas, 2nd edition, p. 156 and following.
     option = fp.Option(fp.Call(100), 0.25, barrier=fp.KnockOut(lower, upper))
     check_price(fp.BlackScholes(vol, 0.1), option, 100, 1e-6, price, 1e-4)
+
+
+def american(payoff, maturity):
+    return fp.Option(payoff, maturity, fp.American())
+
+
+def test_benchop_1_american_put(check_price):
+    # From QuantLib's QdFpAmericanEngine: the published 4.820608 at S = 100 is 3.6e-5 too low.
+    expected = [10.726541634178943, 4.82064378677736, 1.8282251043603508]
+    check_price(fp.BlackScholes(0.15, 0.03), american(fp.Put(100), 1), SPOTS, 1e-6, expected, 5e-7)
+
+
+def test_benchop_1_american_put_at_low_volatility(check_price):
+    model = fp.BlackScholes(0.01, 0.1)
+    check_price(model, american(fp.Put(100), 0.25), [97, 98, 99], 1e-5, [3, 2, 1], 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("exercise", "expected"),
+    [
+        (fp.European(), [0.623811094545539, 3.422712192881193, 9.607009109943803]),
+        (fp.American(), [0.837358764004664, 4.484034330080377, 11.87721658699003]),
+    ],
+)
+def test_benchop_2_dividend(check_price, exercise, expected):
+    model = fp.BlackScholes(0.15, 0.03, dividends=[fp.Dividend(0.4, fraction=0.03)])
+    check_price(model, fp.Option(fp.Call(100), 0.5, exercise), SPOTS, 1e-5, expected, 1e-8)
+
+
+def test_fang_and_oosterlee_bermudan_put(check_price):
+    # Fang & Oosterlee (2009), test 1.
+    option = fp.Option(fp.Put(110), 1, fp.Bermudan([k / 10 for k in range(1, 11)]))
+    check_price(fp.BlackScholes(0.2, 0.1), option, 100, 1e-5, 10.479520123, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("rtol", "method"),
+    [(1e-3, "splitting"), (1e-3, None), pytest.param(1e-4, None, marks=pytest.mark.slow)],
+)
+def test_fang_and_oosterlee_american_heston(check_price, rtol, method):
+    # Fang & Oosterlee (2011), table 4.
+    model, at = fp.Heston(5, 0.16, 0.9, 0.1, 0.1), [(spot, 0.0625) for spot in range(8, 13)]
+    expected = [2.0, 1.107621, 0.52003, 0.213677, 0.082044]
+    check_price(model, american(fp.Put(10), 0.25), at, rtol, expected, 2e-5, obstacle_method=method)
+
+
+def test_andersen_and_broadie_bermudan_max_call(check_price):
+    # Andersen & Broadie (2004), table 2.
+    model = fp.MultiAsset([0.2, 0.2], 0, 0.05, [0.1, 0.1])
+    option = fp.Option(fp.Call(100, fp.BestOf()), 3, fp.Bermudan([k / 3 for k in range(1, 10)]))
+    check_price(model, option, [(s, s) for s in SPOTS], 1e-3, [8.075, 13.902, 21.345], 3e-3)

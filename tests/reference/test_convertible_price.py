@@ -105,6 +105,8 @@ def test_recovery():
         ({"puts": [Redemption(110, 1.5, clean=False)]}, {1: 8, 1.5: 110}, {}),
         ({"puts": [Redemption(110, 1, clean=False)]}, {1: 118}, {}),
         ({"puts": [Redemption(110, 0.5)], "accrual_start": -1}, {0.5: 116}, {}),
+        ({"puts": [Redemption(110, 2)]}, {1: 8, 2: 118}, {}),
+        ({"calls": [Redemption(90, 2)]}, {1: 8, 2: 98}, {}),
         ({"puts": [Redemption(120, 0)]}, {0: 120}, {}),
         ({"calls": [Redemption(90, 1, clean=False)]}, {1: 8}, {1: 90}),
         ({"calls": [Redemption(90, 0.5, 1, clean=False)]}, {}, {1: 90}),

@@ -140,3 +140,13 @@ def test_events_apply_in_order_of_time_and_then_as_listed():
     ]
     problem = fp.Problem(diffusion(lambda t: 1), 3, UNIT, 1.0, events=events)
     assert fp.solve(problem, 0.5, 1e-8).value == pytest.approx([100], rel=1e-8)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+@pytest.mark.parametrize("obstacle", [None, -1], ids=["free", "above an obstacle"])
+def test_order_of_the_higher_backward_differences(solve_once, order, obstacle):
+    """Their first steps are of lower order, and must be short enough not to show."""
+    form = skfem.BilinearForm(lambda u, v, w: dot(grad(u), grad(v)) + 3 * u * v)
+    problem = fp.Problem(form, 1, UNIT, 1.0, obstacle=obstacle)
+    found = observed_order(solve_once, problem, np.exp(-3), f"bdf{order}", 80, degree=1, cells=2)
+    assert found == pytest.approx(order, abs=0.2)
