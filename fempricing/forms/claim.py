@@ -46,6 +46,15 @@ class Partner:
 
 
 @dataclass(frozen=True)
+class Offer:
+    """On a date the holder (side −1) or the issuer (1) may end the claim, for `worth` in all."""
+
+    time: float
+    side: int
+    worth: PointFunction
+
+
+@dataclass(frozen=True)
 class Claim:
     """Pays `payoff` of the state at maturity, unless the barrier (with `on` set) is hit.
 
@@ -64,13 +73,15 @@ class Claim:
     """What the holder, and the issuer, can end the claim for at any time."""
     rights: tuple[Event, ...] = ()
     """Exercise and payments on dates. Each takes the value just after it to that just before."""
-    worth: SpaceTimeFunction | None = None
-    """What exercise gives on the dates of the rights, if they are rights to exercise."""
+    offers: tuple[Offer, ...] = ()
+    """What the rights give to whoever uses them, by which their regions are found."""
     income: PointFunction | None = None
     """Paid at this rate while the claim lives."""
     breaks: tuple[float, ...] = ()
     """When the floor or the ceiling jumps."""
     partner: Partner | None = None
+    first_order: bool = False
+    """Whether a kink or jump in the value moves between the nodes, so that no degree helps much."""
     begun: bool = False
     """Whether today's events are over."""
 
@@ -124,13 +135,20 @@ class Claim:
             return np.where(self.is_beyond(x), value[1], value)
         return np.where(self.is_beyond(x), self.rebate, value)
 
+    def _watch_on(self, t: float) -> Event:
+        """A holder who may exercise at any time does so just before being knocked out."""
+        floor = self.floor
+        if floor is None or self.partner or self.same(t, 0):
+            return Event(t, self._watch)
+        return Event(t, lambda x, value: np.maximum(self._watch(x, value), floor(x, t)))
+
     @cached_property
     def _dated(self) -> list[Event]:
         """One event for each date: the barrier is watched, rights are used, dividends are paid."""
         dates = (self.barrier and self.barrier.dates) or ()
         # The mesh's own side stands for a wall, until a dividend carries the state through it.
         watched = Event(0, self._watch if self.continuous else _unchanged)
-        listed = [Event(t, self._watch) for t in dates] + list(self.rights)
+        listed = [*map(self._watch_on, dates), *self.rights]
         for dividend in self.sde.dividends:
             if dividend.time < self.maturity or self.same(dividend.time, self.maturity):
                 listed.append(Event(dividend.time, _unchanged, dividend.after))

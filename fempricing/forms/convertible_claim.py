@@ -9,10 +9,12 @@ import numpy as np
 
 from fempricing.contracts import Basket, ConvertibleBond, CreditSpread, Hazard, Redemption
 from fempricing.contracts.option import DATE_ROUNDING
-from fempricing.forms.claim import Claim, Level, Partner
+from fempricing.forms.claim import Claim, Level, Offer, Partner
 from fempricing.forms.problem import Event
 from fempricing.models.sde import SDE
 from fempricing.support.arrays import Array, Mask
+
+_SWEEP = 16
 
 
 def convertible_claim(sde: SDE, bond: ConvertibleBond) -> Claim:
@@ -21,8 +23,9 @@ def convertible_claim(sde: SDE, bond: ConvertibleBond) -> Claim:
         raise ValueError(f"a convertible bond needs a model of one stock, not of {sde.assets}")
     terms = _Terms(bond)
     stock = Basket(np.eye(sde.assets)[0].tolist())
-    amounts = {terms.final, *(call.price for call in bond.calls)} if bond.ratio else ()
+    amounts = {terms.final, *terms.call_levels()} if bond.ratio else ()
     windows = [right for right in (*bond.calls, *bond.puts) if _is_window(right)]
+    dividend_dates = [d.time for d in sde.dividends if d.time <= bond.maturity + terms.gap]
     claim = Claim(
         sde,
         lambda x: np.maximum(terms.final, bond.ratio * x[0]),
@@ -30,8 +33,10 @@ def convertible_claim(sde: SDE, bond: ConvertibleBond) -> Claim:
         tuple(Level(stock, amount / bond.ratio) for amount in sorted(amounts)),
         floor=terms.floor,
         ceiling=terms.ceiling if any(map(_is_window, bond.calls)) else None,
-        rights=terms.rights([d.time for d in sde.dividends if d.time <= bond.maturity + terms.gap]),
+        rights=terms.rights(dividend_dates),
+        offers=terms.offers(dividend_dates),
         breaks=tuple(t for right in windows for t in right.window),
+        first_order=isinstance(bond.credit, CreditSpread) or bool(terms.moving_calls),
     )
     if isinstance(bond.credit, Hazard):
         return _with_hazard(claim, bond, bond.credit)
@@ -70,6 +75,8 @@ class _Terms:
         self.gap = 1000 * DATE_ROUNDING * bond.maturity
         self._times = [bond.accrual_start, *(coupon.time for coupon in bond.coupons)]
         self._calls, self._puts = (list(filter(_is_window, r)) for r in (bond.calls, bond.puts))
+        self._coupon = max((coupon.amount for coupon in bond.coupons), default=0.0)
+        self.moving_calls = {call.price for call in self._calls if call.clean and self._coupon}
         put, call = self._prices_on(bond.maturity)
         last = sum(c.amount for c in bond.coupons if c.time >= bond.maturity - self.gap)
         self.final = min(max(bond.face, put), call) + last
@@ -91,6 +98,17 @@ class _Terms:
         puts, calls = (self._open(rights, t, self.gap) for rights in (bond.puts, bond.calls))
         return max(puts, default=-np.inf), min(calls, default=np.inf)
 
+    def call_levels(self) -> list[float]:
+        """The call prices, and for a clean one in a window, levels across what accrues on it.
+
+        V has a kink where the shares are worth the call price. Between nodes, that costs an error
+        of first order, which is regular enough to estimate only if the kink crosses many cells.
+        """
+        moving = self.moving_calls
+        sweep = self._coupon * np.linspace(0, 1, max(_SWEEP // max(len(moving), 1), 4) + 1)
+        fixed = [call.price for call in self._bond.calls]
+        return fixed + [price + accrued for price in moving for accrued in sweep.tolist()]
+
     def floor(self, x: Array, t: float) -> Array:
         return np.maximum(self._bond.ratio * x[0], max(self._open(self._puts, t), default=-np.inf))
 
@@ -111,16 +129,34 @@ class _Terms:
     def rights(self, dividend_dates: list[float]) -> tuple[Event, ...]:
         """On one date, the coupon comes first. The holder may convert just before a dividend."""
         bond, end = self._bond, self._bond.maturity - self.gap
-        single = {r.start for r in (*bond.calls, *bond.puts) if not _is_window(r) and r.start < end}
         convert = partial(self._redeem, -np.inf, np.inf)
         return (
             *(Event(t, convert) for t in dividend_dates if t > end),
             *(Event(c.time, partial(_pay, c.amount)) for c in bond.coupons if c.time < end),
             *(
                 Event(t, partial(self._redeem, *self._prices_on(t)))
-                for t in sorted({*single, *(t for t in dividend_dates if t <= end)})
+                for t in self._decision_dates(dividend_dates)
             ),
         )
+
+    def offers(self, dividend_dates: list[float]) -> tuple[Offer, ...]:
+        def worth(price: float, coupon: float, x: Array) -> Array:
+            return np.maximum(self._bond.ratio * x[0], price) + coupon
+
+        offers = []
+        for t in self._decision_dates(dividend_dates):
+            coupon = sum(c.amount for c in self._bond.coupons if abs(c.time - t) <= self.gap)
+            offers += [
+                Offer(t, side, partial(worth, price, coupon))
+                for side, price in zip((-1, 1), self._prices_on(t), strict=True)
+                if price < np.inf
+            ]
+        return tuple(offers)
+
+    def _decision_dates(self, dividend_dates: list[float]) -> list[float]:
+        bond = self._bond
+        single = [r.start for r in (*bond.calls, *bond.puts) if not _is_window(r)]
+        return sorted({t for t in (*single, *dividend_dates) if t < bond.maturity - self.gap})
 
     def _redeem(self, put: float, call: float, x: Array, values: Array) -> Array:
         value, shares = values[0] if self._paired else values, self._bond.ratio * x[0]

@@ -9,21 +9,20 @@ import numpy as np
 from fempricing.contracts import (
     American,
     Basket,
-    Bermudan,
     BestOf,
     Call,
     Cash,
-    Product,
-    Put,
     European,
     KnockIn,
     KnockOut,
     Option,
+    Product,
+    Put,
     WorstOf,
 )
 from fempricing.contracts.payoffs import StrikePayoff
 from fempricing.contracts.underlyings import Underlying
-from fempricing.forms.claim import Claim, Level, Partner, levels
+from fempricing.forms.claim import Claim, Level, Offer, Partner, levels
 from fempricing.forms.dynamics import sde_reads_time
 from fempricing.forms.problem import Event
 from fempricing.models.sde import SDE
@@ -91,26 +90,33 @@ def _exercisable(claim: Claim, option: Option) -> Claim:
     if isinstance(option.exercise, American):  # also in the last instant before a dividend
         dates = [d.time for d in claim.sde.dividends if d.time <= claim.maturity * (1 + 1e-12)]
         floor = _unless_waiting_pays(claim, option.payoff, worth)
-        return replace(claim, floor=floor, rights=tuple(Event(t, exercise) for t in dates))
-    assert isinstance(option.exercise, Bermudan)
+        threats = [] if claim.partner else claim.watch_dates
+    else:
+        dates, floor, threats = list(option.exercise.dates), None, []
     return replace(
-        claim, worth=worth, rights=tuple(Event(t, exercise) for t in option.exercise.dates)
+        claim,
+        floor=floor,
+        rights=tuple(Event(t, exercise) for t in dates),
+        offers=tuple(Offer(t, -1, worth) for t in (*dates, *threats)),
     )
 
 
 def _unless_waiting_pays(claim: Claim, payoff: Any, worth: SpaceTimeFunction) -> SpaceTimeFunction:
     """No obstacle where a convex payoff grows along the drift as fast as it is discounted.
 
-    It cannot bind there. Left in, it would clip the elements' ripples near the kink, which adds value.
+    It cannot bind there. Left in, it would add value by clipping the ripples near the kink.
     """
     sde, concave = claim.sde, {Call: WorstOf | Product, Put: BestOf | Product}.get(type(payoff))
     if concave is None or isinstance(payoff.on, concave) or isinstance(claim.barrier, KnockOut):
         return worth
-    if sde_reads_time(sde, np.clip(np.ones((sde.dimension, 1)), *np.array(sde.bounds).T[:, :, None])):
+    # A user's model may stop at a bound, where the drift that it reports does not act.
+    if sde.prices is None and np.isfinite(sde.bounds).any():
+        return worth
+    if sde_reads_time(sde, np.clip(np.ones(sde.dimension), *np.array(sde.bounds).T)[:, None]):
         return worth
 
     def floor(x: Array, t: Any) -> Array:
-        now, later = payoff(x[: sde.assets]), payoff((x + _INSTANT * sde.drift(x, 0.0))[: sde.assets])
+        now, later = (payoff(y[: sde.assets]) for y in (x, x + _INSTANT * sde.drift(x, 0.0)))
         loss = sde.discount(x, 0.0) * now - (later - now) / _INSTANT
         return np.where(loss > 1e-9 * (now + abs(payoff.strike)), worth(x, t), -np.inf)
 

@@ -20,6 +20,10 @@ from fempricing.pricing.settled import Certain, KnockedOut, has_no_noise, is_sti
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.support.arrays import Array, Mask
 
+_CAUTION = 4.0
+"""The further safety factor for an error of first order, which the estimate's own does not cover.
+On random convertible bonds, the error was up to three times the plain estimate."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -74,7 +78,8 @@ def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array
     )
     if translation is None:
         return settled
-    valuation = _solve(translation, request, allowed, live, settled)
+    caution = _CAUTION if claim.first_order else 1.0
+    valuation = _solve(translation, request, allowed, live, settled, caution)
     if request.choices.domain is None and not isinstance(request.options.mesh, Mesh):
         return valuation
     # The user's domain may leave out anything at all, so it is measured against a derived one.
@@ -94,7 +99,18 @@ def _value_opened(
 ) -> Valuation:
     """Today's event acts on the value after it, and does not enlarge its error."""
 
+    def known(x: Array) -> Mask:
+        """The value after the event is that of a knock-in that has not been hit before it."""
+        if not (claim.partner and claim.continuous and opening.origin):
+            return np.ones(x.shape[1], dtype=bool)
+        return ~claim.is_beyond(x) | claim.is_beyond(opening.origin(x))
+
     def update(x: Array, value: Array) -> Array:
+        if (lost := ~known(x)).any():
+            raise ValueError(
+                f"the state {x[:, np.argmax(lost)].tolist()} is knocked in, and today's dividend "
+                "takes it back across the barrier: with early exercise, leave the barrier out"
+            )
         # A knock-in's partner counts only beyond the barrier, where the two are equal.
         new = (
             opening.update(x, np.array([value, value]))[0]
@@ -107,6 +123,7 @@ def _value_opened(
         return replace(record, value=update(states, record.value))
 
     states, options = request.states, request.options
+    update(states, np.zeros(states.shape[1]))  # to refuse before solving
     if (report := options.progress) is not None:
         options = replace(options, progress=lambda record: report(completed(record)))
     later = replace(
@@ -118,7 +135,7 @@ def _value_opened(
     return replace(
         after,
         value=update(states, after.value),
-        field=Opened(after.field, replace(opening, update=update)),
+        field=Opened(after.field, replace(opening, update=update), known),
         history=tuple(map(completed, after.history)),
     )
 
@@ -129,6 +146,7 @@ def _solve(
     allowed: Callable[[Array], Array],
     live: Mask,
     settled: Valuation,
+    caution: float,
 ) -> Valuation:
     """Run the loop at the live states, and merge its records with the settled ones."""
     problem, frame, options = translation.problem, translation.frame, request.options
@@ -140,7 +158,9 @@ def _solve(
 
     def completed(record: Iteration) -> Iteration:
         value = merged(settled.value, record.value)
-        shares = settled.shares.combined(record.shares, merged)
+        own = record.shares
+        own = replace(own, space=caution * own.space, time=caution * own.time)
+        shares = settled.shares.combined(own, merged)
         return replace(record, value=value, shares=shares, tolerance=allowed(value))
 
     if (report := options.progress) is not None:
@@ -152,7 +172,7 @@ def _solve(
     goal = Goal(
         points,
         frame.weight(points),
-        lambda values: allowed(merged(settled.value, values))[live],
+        lambda values: allowed(merged(settled.value, values))[live] / caution,
         request.tolerance.relative,
     )
     outcome = meet_tolerance(problem, goal, options, request.started)
