@@ -38,7 +38,10 @@ def contact_residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
         leg, event = plan.schedule.legs[k], plan.schedule.events[k]
         if event:
             loads = adjoint_load(event, system, primal.trajectory.ends[k], z).reshape(-1, size)
-        frames = primal.trajectory.frames[k]
+        times, states = zip(*primal.trajectory.frames[k], strict=True)
+        rich_times, rich_states = zip(*enriched.trajectory.frames[k], strict=True)
+        nearest = np.abs(np.subtract.outer(rich_times, times)).argmin(axis=1)
+        frames = [(t, states[n]) for t, n in zip(rich_times, nearest, strict=True)]
         steps = np.diff([leg.start, *(t for t, _ in frames)])
         operator = system.matrices(leg.start + leg.length / 2)
         history = []
@@ -50,7 +53,7 @@ def contact_residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
         # From here on, arrays are (cell, frame and unknown, node).
         dual = np.array(history[::-1])[..., primal.space.dofs] @ lift
         change = np.diff(dual, axis=0, append=dual[-1:])
-        u = np.array([state.reshape(len(z), -1) for _, state in enriched.trajectory.frames[k]])
+        u = np.array([state.reshape(len(z), -1) for state in rich_states])
         change, dual, u = (
             array.reshape(-1, *array.shape[2:]).swapaxes(0, 1)
             for array in (change, steps[:, None, None, None] * dual, u[..., rich.dofs])

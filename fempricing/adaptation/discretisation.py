@@ -86,6 +86,7 @@ class Discretisation:
 class Solved:
     system: System
     trajectory: Trajectory
+    schedule: Schedule
 
     @property
     def space(self) -> Space:
@@ -151,8 +152,10 @@ class Solves:
             self._plan.mesh, integrand, count, tolerance, search=search, influence=influence
         )
 
-    def of_degree(self, degree: int) -> Solved:
-        return self._solve(self._system(self._plan.mesh, degree, slice(None)), slice(None))
+    def of_degree(self, degree: int, factor: float = 1) -> Solved:
+        """With `factor` times the steps."""
+        system = self._system(self._plan.mesh, degree, slice(None))
+        return self._solve(system, slice(None), self._plan.schedule.scaled(factor))
 
     def with_steps(self, primal: Solved, factor: float) -> Solved:
         """With so many times the steps."""
@@ -163,7 +166,7 @@ class Solves:
         system = self._system(mesh, self._plan.degree, kept)
         if mesh.order == self._plan.mesh.order:
             system.inherit(primal.system, kept)
-        return self._solve(system, kept)
+        return self._solve(system, kept, primal.schedule)
 
     def _system(self, mesh: Mesh, degree: int, cells: Indices | slice) -> System:
         system = self._plan.system(Space(mesh, degree), self._deadline)
@@ -171,9 +174,7 @@ class Solves:
             system.source_load = self._source.load(system.space, cells)
         return system
 
-    def _solve(
-        self, system: System, cells: Indices | slice, schedule: Schedule | None = None
-    ) -> Solved:
+    def _solve(self, system: System, cells: Indices | slice, schedule: Schedule) -> Solved:
         plan, d = self._plan, self._plan.mesh.dimension
         load = np.concatenate([start.load(system.space, cells) for start in self._starts])
         watched = system.space.dofs[positions(cells, self._hosts)]
@@ -181,8 +182,9 @@ class Solves:
         influence = (
             (lambda leg: self._influences[leg][:, cells]) if self._plan.dear_quadrature else None
         )
-        schedule = schedule or plan.schedule
-        return Solved(system, march(system, plan.scheme, schedule, load, asked, influence))
+        return Solved(
+            system, march(system, plan.scheme, schedule, load, asked, influence), schedule
+        )
 
 
 def positions(kept: Indices | slice, cells: Indices) -> Indices:

@@ -33,8 +33,9 @@ from fempricing.support.functions import evaluate
 # If the better solve keeps a fraction β of the error, the error is the difference over 1 − β.
 # `_bound` weighs a difference by at least 2.5, which allows β ≤ 0.6. `calibrated` sees to worse.
 _AT_POINT, _IN_CELL = 1.5, 1.0
-_OTHER_PARITY = 0.5
+_OTHER_PARITY = 0.7
 _LEAST_GAIN = 1.9
+_ENOUGH_STEPS = 16
 _ROUNDING = 2e-13
 
 
@@ -78,27 +79,31 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     primal = reported = solves.of_degree(degree)
     value = primal.space.values(primal.trajectory.final, hosts, reference)
     solves.accuracy = max(solves.accuracy, min(capacity, 1) * tolerance_on(value))
-    enriched = solves.of_degree(degree + ENRICHMENT)
+    coarse = solves.with_steps(primal, 0.5) if plan.reports_halved else None
+    # The dear comparisons are made on the fewest steps that still follow a free boundary.
+    hurried = mesh.dimension > 1 and plan.schedule.legs[-1].steps >= 2 * _ENOUGH_STEPS
+    factor, base = (0.5, coarse) if coarse and hurried else (1.0, primal)
+    enriched = solves.of_degree(degree + ENRICHMENT, factor)
     correction, space = _bound(
-        _difference(primal, enriched, hosts), enriched.space.element, reference
+        _difference(base, enriched, hosts), enriched.space.element, reference
     )
-
-    if problem.constrained and mesh.dimension == 1:
-        # At a free boundary that stands still, the error changes sign with each degree and all but
-        # keeps its size. In more dimensions, the cells along the boundary average that out.
-        other = solves.of_degree(degree + 1)
-        bound = _bound(_difference(primal, other, hosts), other.space.element, reference)[1]
-        space = np.maximum(space, _OTHER_PARITY * bound)
 
     left = primal.trajectory.iteration_error + enriched.trajectory.iteration_error
     time = np.full(len(hosts), 2 * left)
     if plan.scheme.order is not None:
-        reported, bound = _time_error(plan, solves, primal, hosts, reference)
+        reported, bound = _time_error(plan, solves, primal, coarse, hosts, reference)
         time += bound
+    if problem.constrained and mesh.dimension == 1:
+        # At a free boundary that stands still, the error changes sign with each degree and all but
+        # keeps its size. In more dimensions, the cells along the boundary average that out. The
+        # error also changes with the steps, so this solve takes the reported ones.
+        other = solves.of_degree(degree + 1, 2 if plan.reports_halved else 1)
+        bound = _bound(_difference(reported, other, hosts), other.space.element, reference)[1]
+        space = np.maximum(space, _OTHER_PARITY * bound)
     if problem.constrained:
         contact = Contact(problem, reported.space, *reported.trajectory.frames[-1][-1][::-1])
         value = contact.values(hosts, reference)
-        around = next_door(mesh.cells, _difference(primal, enriched, slice(None)), hosts)
+        around = next_door(mesh.cells, _difference(base, enriched, slice(None)), hosts)
         space += (contact.side[hosts] != 0).any(axis=1) * around
         space += _AT_POINT * snapping(enriched, value).sum(axis=1)
 
@@ -107,7 +112,7 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     growth = max(largest / size.max(), 1.0) if size.any() and data_only else 1.0
     at_events = max(solved.trajectory.quadrature_error for solved in (reported, enriched))
     quadrature = 4 * growth * (solves.load_error + at_events) / capacity
-    truncation = _truncation_error(plan, solves, primal, goal.points, hosts, reference)
+    truncation = _truncation_error(plan, solves, base, goal.points, hosts, reference)
     # Points and kinks are placed to a few units in the last place, which counts where u is steep.
     corners = mesh.nodes[:, hosts]
     blur = (np.spacing(np.abs(corners).max(axis=2)) / np.ptp(corners, axis=2)).sum(axis=0)
@@ -134,7 +139,12 @@ def _difference(primal: Solved, enriched: Solved, cells: Indices | slice) -> Arr
 
 
 def _time_error(
-    plan: Discretisation, solves: Solves, primal: Solved, hosts: Indices, reference: Array
+    plan: Discretisation,
+    solves: Solves,
+    primal: Solved,
+    coarse: Solved | None,
+    hosts: Indices,
+    reference: Array,
 ) -> tuple[Solved, Array]:
     """The solve to report, and the error of its steps."""
 
@@ -142,11 +152,11 @@ def _time_error(
         return _bound(other.local(hosts) - primal.local(hosts), primal.space.element, reference)[1]
 
     finer = solves.with_steps(primal, 2)
-    if not plan.reports_halved:
+    if coarse is None:
         return primal, change(finer)
     # What halving gains is measured too, since obstacles can lower the order to one or less. The
     # last change may be small by chance, but not by more than the scheme's order allows.
-    earlier, last = change(solves.with_steps(primal, 0.5)), change(finer)
+    earlier, last = change(coarse), change(finer)
     gain = np.clip(earlier / (last + 1e-300), _LEAST_GAIN, 2**plan.time_order)
     return finer, np.maximum(last, earlier / 2 ** (plan.scheme.order or 1)) / (gain - 1)
 

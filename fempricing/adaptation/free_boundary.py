@@ -1,7 +1,5 @@
 """Errors at a free boundary that raising the degree by two does not show."""
 
-import itertools
-
 import numpy as np
 
 from fempricing.adaptation.discretisation import Solved
@@ -39,17 +37,20 @@ def snapping(solved: Solved, values: Array) -> Array:
     near, far = np.sort(x)[1:3]
     lengths, widest = np.ptp(space.mesh.nodes[0], axis=1), np.zeros(space.size)
     np.maximum.at(widest, space.dofs, lengths[:, None])
-    for bound, way in itertools.product(system.components[leader].obstacles(t), (1, -1)):
-        dofs = space.dofs[:, np.argsort(way * x)[:3]]
+    # Each cell from both its ends: the vertex, and the next two nodes.
+    dofs = np.concatenate([space.dofs[:, np.argsort(way * x)[:3]] for way in (1, -1)])
+    for bound in system.components[leader].obstacles(t):
         gaps = np.abs(u - bound)[dofs]
-        for cell in np.flatnonzero((gaps[:, 0] == 0) & (gaps[:, 1] > 0) & (gaps[:, 2] < np.inf)):
-            vertex, (_, first, second) = dofs[cell, 0], gaps[cell]
-            curvature = (second / far - first / near) / (far - near)
-            slope = first / near - curvature * near
-            if abs(slope) < 2 * curvature * near * widest[vertex] / lengths[cell]:
+        touching = np.isin(dofs[:, 0], dofs[(gaps[:, :2] == 0).any(axis=1), 0])
+        for end in np.flatnonzero(touching & (gaps[:, 1] > 0) & (gaps.max(axis=1) < np.inf)):
+            vertex, (own, first, second) = dofs[end, 0], gaps[end]
+            curvature = ((second - own) / far - (first - own) / near) / (far - near)
+            slope = (first - own) / near - curvature * near
+            if abs(slope) < 2 * curvature * near * widest[vertex] / lengths[end % len(lengths)]:
                 # The chance of getting there is at most the value here over the value there.
                 there = abs(u[vertex]) + 1e-300
-                error = slope**2 / (4 * curvature) * np.minimum(np.abs(values), there) / there
+                chance = np.minimum(np.abs(values), there) / there
                 beside = (space.dofs == vertex).any(axis=1)
-                errors[:, beside] += error[:, None] / beside.sum()
+                depth = abs(own - slope**2 / (4 * curvature))
+                errors[:, beside] += depth * chance[:, None] / beside.sum()
     return errors

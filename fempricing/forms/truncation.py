@@ -95,8 +95,9 @@ class Truncation:
         # Between dates, a jump spreads over the deviation of that interval alone.
         gap = np.median(np.diff([0, *claim.watch_dates, claim.maturity])) / claim.maturity
         sharpness = 0.7 * math.sqrt(max(gap, 1e-6))
-        if claim.floor:  # it clips the ripples at a jump, by an amount that goes with the cell
-            sharpness *= min(100 * math.exp(-(layout.level**2) / 2), 1)
+        if claim.floor and not claim.partner:
+            # The floor clips the ripples at a jump, by an amount that goes with the cell's size.
+            sharpness *= min(10 * math.exp(-(layout.level**2) / 2), 1)
         marks = [_Mark(p.axis, p.position, sharpness * deviation[p.axis]) for p in barriers.planes]
         for k, sigma in enumerate(deviation):
             layer = sigma**2 / (abs(self._sweep[k]) + 1e-9 * sigma)  # diffusion against drift

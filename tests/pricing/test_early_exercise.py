@@ -48,7 +48,6 @@ def test_more_rights_are_worth_more(model, payoff, months):
     assert np.all(american.value >= payoff(np.array([SPOTS])) - 1e-12)
 
 
-@pytest.mark.xfail(reason="the space share is measured on other steps than the reported ones")
 def test_the_estimate_holds_where_the_error_in_space_changes_with_the_steps(check_price):
     option = fp.Option(fp.Call(100), 2, fp.American())
     check_price(fp.BlackScholes(0.25, 0.0625, 0.0625), option, SPOTS, 1e-4, uncertainty=1e-9)

@@ -16,7 +16,6 @@ PLAIN = fp.BlackScholes(0.25, 0.05)
 PAYING = fp.BlackScholes(0.25, 0.05, 0.02, dividends=[fp.Dividend(0.5, cash=6)])
 NORMAL = fp.CEV(50, 0, 0.05)
 PUT = fp.Put(100)
-UNDERESTIMATE = "American: the space share is measured on other steps than the reported ones"
 
 
 @numba.njit
@@ -113,7 +112,7 @@ def test_an_american_put_with_a_cash_dividend(check):
 @pytest.mark.parametrize(
     ("model", "barrier"),
     [
-        pytest.param(NORMAL, None, marks=pytest.mark.xfail(reason=UNDERESTIMATE)),
+        (NORMAL, None),
         (fp.CEV(6, 0.5, 0.05), None),
         (fp.CEV(50, 0, -0.02), None),
         (fp.CEV(50, 0, 0.05, dividends=[fp.Dividend(0.4, cash=15)]), None),

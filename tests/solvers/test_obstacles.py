@@ -47,9 +47,9 @@ def test_a_step_is_complementary_to_rounding(solve_once, dimension, linear_solve
 
     choices = {"degree": 1, "scheme": "implicit-euler", "steps": 1, "linear_solver": linear_solver}
     for source, bound, sign in ((-2, lower, 1), (6, upper, -1)):
-        problem = fp.Problem(HEAT, 0.1, mesh, 0.1, None, source, lower, upper_obstacle=upper)
+        problem = fp.Problem(HEAT, 0.32, mesh, 0.1, None, source, lower, upper_obstacle=upper)
         u = solve_once(problem, mesh.p.T, **choices).value
-        multiplier = mass.assemble(basis) @ (u - 0.1) / 0.1 + laplace.assemble(basis) @ u
+        multiplier = mass.assemble(basis) @ (u - 0.32) / 0.1 + laplace.assemble(basis) @ u
         multiplier -= source * unit_load.assemble(basis)
         gap = sign * (u - bound(mesh.p))
         assert np.all((u >= lower(mesh.p) - 1e-14) & (u <= upper(mesh.p) + 1e-14))

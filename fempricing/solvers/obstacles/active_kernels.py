@@ -20,7 +20,7 @@ from fempricing.support.arrays import Array, Indices
 from fempricing.support.compilation import compiled
 
 _NOISE = 1e-13
-_MOST_ENTRIES = 3
+_MOST_ENTRIES = 30
 """A node taken in so often in one step stays. Without an M-matrix, the iteration could cycle."""
 
 
