@@ -93,10 +93,10 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     if plan.scheme.order is not None:
         reported, bound = _time_error(plan, solves, primal, coarse, hosts, reference)
         time += bound
-    if problem.constrained and mesh.dimension == 1:
-        # At a free boundary that stands still, the error changes sign with each degree and all but
-        # keeps its size. In more dimensions, the cells along the boundary average that out. The
-        # error also changes with the steps, so this solve takes the reported ones.
+    if (problem.constrained or problem.events) and mesh.dimension == 1:
+        # At a kink that stays in one cell, the error can alternate with the degree and all but keep
+        # its size. In more dimensions, the cells along the kink average that out. Under obstacles
+        # the error also changes with the steps, so this solve takes the reported ones.
         other = solves.of_degree(degree + 1, 2 if plan.reports_halved else 1)
         bound = _bound(_difference(reported, other, hosts), other.space.element, reference)[1]
         space = np.maximum(space, _OTHER_PARITY * bound)
