@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fempricing.meshing.cells import lagrange
 from fempricing.meshing.curves import mesh_around_curves
 from fempricing.meshing.domain import Domain
 from fempricing.meshing.gmsh_session import GmshUnavailableError
@@ -12,10 +13,12 @@ from fempricing.meshing.grading import Axis
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.support import checks
-from fempricing.support.arrays import Array, Indices, Mask, PointFunction
+from fempricing.support.arrays import Array, Indices, Mask, PointFunction, column
 from fempricing.support.warnings import FallbackWarning, warn
 
 SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
+KINK, CORE = "kink", "core"
+_ON_PLANE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,30 @@ class GradedBox(Domain):
         core = mesh.restricted(keep, self._core_sides)
         return core.with_order(max(mesh.order - 2, 1)), np.flatnonzero(keep)
 
+    def with_interfaces(self, mesh: Mesh) -> Mesh:
+        """Faces on the kinks and the axes' vertices are named "kink", and on the core "core"."""
+        on_face = mesh.geometry.on_face
+        x = np.stack([mesh.nodes[:, :, nodes] for nodes in on_face], axis=2)  # (d, m, faces, k)
+        lower, upper = np.array([axis.core for axis in self.axes]).T
+        slack = _ON_PLANE * np.array([axis.upper - axis.lower for axis in self.axes])
+        kink, core = np.zeros((2, *mesh.exterior.shape), dtype=bool)
+        for k, axis in enumerate(self.axes):
+            flat = np.ptp(x[k], axis=2) <= slack[k]
+            for faces, places in ((kink, axis.vertices), (core, axis.core)):
+                gaps = np.abs(x[k, flat, :1] - np.array(places))
+                faces[flat] |= (gaps <= slack[k]).any(axis=1)
+        centres = x.mean(axis=3)
+        core &= (
+            (centres > column(lower - slack, centres)) & (centres < column(upper + slack, centres))
+        ).all(axis=0)
+        for function in self.kinks:
+            kink |= _faces_on_zeros(mesh, function)
+        boundaries = dict(mesh.boundaries)
+        for name, faces in ((KINK, kink), (CORE, core)):
+            if (faces := faces & ~mesh.exterior).any():
+                boundaries[name] = boundaries.get(name, False) | faces
+        return mesh.with_boundaries(boundaries)
+
     def _core_sides(self, centres: Array) -> dict[str, Mask]:
         """Each point takes the name of the nearest side of the core."""
         gaps = [
@@ -145,3 +172,15 @@ class GradedBox(Domain):
 
     def improved(self) -> "GradedBox | None":
         return self.wider() if self.wider else None
+
+
+def _faces_on_zeros(mesh: Mesh, function: PointFunction) -> Mask:
+    """The faces on which the function is negligible beside its values in the cell."""
+    basis = lagrange(mesh.cell, max(mesh.order, mesh.dimension))  # has a node inside each face
+    x = mesh.map(basis.nodes)
+    with np.errstate(all="ignore"):
+        values = np.abs(function(x.reshape(len(x), -1))).reshape(x.shape[1:])
+    size = np.where(np.isfinite(values), values, 0).max(axis=1)
+    faces = np.transpose([values[:, on].max(axis=1) < 1e-6 * size for on in basis.on_face])
+    numbers = mesh.face_numbers()
+    return np.isin(numbers, numbers[faces])

@@ -32,6 +32,10 @@ class Domain(ABC):
         """
         return None
 
+    def with_interfaces(self, mesh: Mesh) -> Mesh:
+        """The same mesh, with names for the interior faces that a remesher must keep."""
+        return mesh
+
     def improved(self) -> "Domain | None":
         """The domain with a better rendering, if there is one."""
         return None

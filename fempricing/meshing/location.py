@@ -1,5 +1,7 @@
 """Which boxes hold which points: a bounding-box tree, searched for all points at once."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fempricing.support.arrays import Array, Indices
@@ -31,6 +33,12 @@ class BoxTree:
             )
             for level in range(depth + 1)
         ]
+
+    @cached_property
+    def heap(self) -> tuple[Array, Indices]:
+        """Each node's lower and upper corner in a row, level by level, and each leaf's box."""
+        rows = np.hstack([np.vstack(level) for level in self._levels]).T
+        return np.ascontiguousarray(rows), self._order
 
     def candidates(self, points: Array) -> tuple[Indices, Indices]:
         """All pairs (point, box) with the point in the box."""

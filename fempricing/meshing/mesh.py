@@ -1,14 +1,16 @@
 """A mesh of simplices or cubes in one to three dimensions, straight or curved."""
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fempricing.meshing import refinement
+from fempricing.meshing import refinement, walking
 from fempricing.meshing.cells import Cell, Lagrange, lagrange
 from fempricing.meshing.location import BoxTree
+from fempricing.support import checks
 from fempricing.support.arrays import Array, Indices, Mask, invert
 
 _BATCH = 20_000
@@ -104,6 +106,13 @@ class Mesh:
         weights = (self.cell.faces[:, :, None] == corners).sum(axis=1)
         return refinement.shared_numbers(self.cells, weights)
 
+    @cached_property
+    def neighbours(self) -> Indices:
+        """The cell beyond each face, or −1, shape (m, faces)."""
+        faces = self.face_numbers()
+        own = np.broadcast_to(np.arange(1, len(faces) + 1)[:, None], faces.shape)
+        return np.bincount(faces.ravel(), own.ravel()).astype(int)[faces] - own - 1
+
     def face_centres(self) -> Array:
         """Shape (d, m, faces)."""
         return self.map(self.cell.vertices[:, self.cell.faces].mean(axis=2))
@@ -118,20 +127,44 @@ class Mesh:
         return BoxTree(lower - margin, upper + margin)
 
     def locate(self, points: Array) -> tuple[Indices, Array]:
-        """Each point's cell (−1 if it is outside the mesh) and reference coordinates there."""
-        if points.shape[1] > _BATCH:
-            parts = [
-                self.locate(points[:, i : i + _BATCH]) for i in range(0, points.shape[1], _BATCH)
-            ]
-            return np.concatenate([p[0] for p in parts]), np.hstack([p[1] for p in parts])
+        """Each point's cell (−1 if it is outside the mesh) and reference coordinates there.
+
+        A point on a face goes to the cell that it is deepest in, whatever the other points are.
+        Points are found fastest when each is near the one before.
+        """
+        points = np.require(points, float, ["C", "W"])
+        found, reference = np.full(points.shape[1], -1), np.zeros_like(points)
+        if self.cell.simplex:
+            walking.walk(self._maps, self.neighbours, points, ON_BOUNDARY, found, reference)
+        if not self.affine:
+            rest = np.flatnonzero((found < 0) | self.curved[found])
+            for start in range(0, len(rest), _BATCH):
+                batch = rest[start : start + _BATCH]
+                found[batch], reference[:, batch] = self._locate_curved(points[:, batch])
+        elif (found < 0).any():
+            walking.search(self._maps, *self._tree.heap, points, ON_BOUNDARY, found, reference)
+        return found, reference
+
+    @cached_property
+    def _maps(self) -> Array:
+        inverse = invert(self._edges)[0].reshape(-1, len(self.cells))
+        return np.ascontiguousarray(np.vstack([self.nodes[:, :, 0], inverse]).T)
+
+    @cached_property
+    def curved(self) -> Mask:
+        """The cells whose map is not affine, by more than the rounding of their nodes."""
+        straight = np.einsum("ijm,jk->imk", self._edges, self.geometry.nodes)
+        gaps = np.abs(self.nodes - self.nodes[:, :, :1] - straight).max(axis=2)
+        return (gaps > 1e-13 * np.abs(self.nodes).max(axis=(1, 2))[:, None]).any(axis=0)
+
+    def _locate_curved(self, points: Array) -> tuple[Indices, Array]:
         which, cells = self._tree.candidates(points)
-        # The straight cell through a few of the corners gives a first guess, exact if it is affine.
+        # The straight cell through a few of the corners gives a first guess.
         offsets = points[:, which] - self.nodes[:, :, 0].take(cells, axis=1)
         reference = (invert(self._edges)[0].take(cells, axis=2) * offsets).sum(axis=1)
-        if not self.affine:
-            near = self.cell.depth(reference) > (-0.5 if self.cell.simplex else -np.inf)
-            which, cells = which[near], cells[near]
-            reference = self._newton(cells, reference[:, near], points[:, which])
+        near = self.cell.depth(reference) > (-0.5 if self.cell.simplex else -np.inf)
+        which, cells = which[near], cells[near]
+        reference = self._newton(cells, reference[:, near], points[:, which])
         depth = self.cell.depth(reference)
         inside = depth > -ON_BOUNDARY
         best = np.flatnonzero(inside)[np.argsort(depth[inside])]
@@ -165,8 +198,23 @@ class Mesh:
             return self._from(refinement.bisect(self.cell, self.points, self.cells, bisections))
         return self._from(refinement.halve(self.cell, self.points, self.cells))
 
+    def bisected(self, marked: Mask, times: int = 1) -> "Mesh":
+        """Each marked simplex cut in two so many times, and others until no vertex hangs."""
+        if not (self.cell.simplex or self.dimension == 1):
+            raise ValueError(f"bisection needs simplices, not a {self.kind} mesh")
+        marked = np.asarray(marked)
+        if marked.dtype != bool or marked.shape != (len(self.cells),):
+            raise ValueError(
+                f"marked must be True or False for each of the {len(self.cells)} cells, got "
+                f"{marked.dtype} of shape {marked.shape}"
+            )
+        counts, mesh = checks.count("times", times) * marked, self.simplices()
+        return mesh._from(refinement.bisect(mesh.cell, mesh.points, mesh.cells, counts))
+
     def simplices(self) -> "Mesh":
-        """A tensor-product mesh with each cube cut into simplices."""
+        """The mesh with each cube cut into simplices."""
+        if self.cell.simplex:
+            return self
         return self._from(refinement.triangulate(self.cell, self.points, self.cells))
 
     def _from(self, children: refinement.Children) -> "Mesh":
@@ -195,6 +243,12 @@ class Mesh:
         bare = mesh.exterior & ~self.exterior[keep]
         for name, mask in name_faces(mesh.face_centres()).items():
             mesh.boundaries[name] = kept.get(name, False) | (bare & mask)
+        return mesh
+
+    def with_boundaries(self, boundaries: Mapping[str, Mask]) -> "Mesh":
+        """The same mesh with these names in place of its own."""
+        mesh = copy.copy(self)
+        mesh.boundaries = dict(boundaries)
         return mesh
 
     def with_order(self, order: int) -> "Mesh":
