@@ -1,5 +1,6 @@
 """What fixes a discrete solution, and the solves that share its mesh's loads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,6 +23,7 @@ from fempricing.support.arrays import Array, Indices
 from fempricing.support.functions import evaluate
 
 ENRICHMENT = 2
+_ALL = slice(None)
 _ITERATION = {1: 1e-3, 2: 1e-2, 3: 3e-2}
 _QUADRATURE = {1: 2e-3, 2: 2e-2, 3: 5e-2}
 """The parts of the tolerance left to each. In 1D both are cheap and the mesh is generous."""
@@ -45,6 +47,18 @@ class Discretisation:
     reports_halved: bool = False
     """Whether the result is the one with halved steps. The dearer comparisons then take half as
     many, which pays where a low order needs many."""
+    earlier: tuple[tuple[float, Mesh], ...] = ()
+    """The meshes that come before `mesh` in time, each with the leg's end at which it is left."""
+
+    @property
+    def meshes(self) -> list[Mesh]:
+        return [*(mesh for _, mesh in self.earlier), self.mesh]
+
+    @property
+    def slab_of_leg(self) -> list[int]:
+        """Which of the meshes each leg is on."""
+        middles = [(leg.start + leg.end) / 2 for leg in self.schedule.legs]
+        return np.searchsorted([t for t, _ in self.earlier], middles).tolist()
 
     @property
     def time_order(self) -> float:
@@ -55,7 +69,7 @@ class Discretisation:
     @property
     def dear_quadrature(self) -> bool:
         """Whether it pays to find out first where the quadrature of kinks matters."""
-        return self.mesh.dimension + bool(self.problem.events) > 2
+        return self.mesh.dimension + bool(self.problem.events) > 2 and not self.earlier
 
     def _linear_solver(self, mesh: Mesh) -> str | None:
         faults = {
@@ -84,9 +98,14 @@ class Discretisation:
 
 @dataclass(frozen=True)
 class Solved:
-    system: System
+    systems: list[System]
+    """One for each leg. Legs on the same mesh share theirs."""
     trajectory: Trajectory
     schedule: Schedule
+
+    @property
+    def system(self) -> System:
+        return self.systems[-1]
 
     @property
     def space(self) -> Space:
@@ -111,16 +130,20 @@ class Solves:
         self._reference = reference
         problem, tolerance = plan.problem, accuracy * _QUADRATURE[plan.mesh.dimension]
         self._starts = [self._initial(part, tolerance) for part in problem.components]
-        self._source = None
+        self._sources: list[Moments] = []
         self.load_error = sum(start.error for start in self._starts)
         """From the quadrature of the initial condition and of a steady source."""
         if problem.source is not None and not plan.varies[1]:
-            self._source = self._moments(
-                problem.source,
-                lambda x, _: evaluate("source", problem.source, x, 0.0),
-                tolerance / 2 / problem.horizon,
-            )
-            self.load_error += self._source.error * problem.horizon
+            self._sources = [
+                self._moments(
+                    mesh,
+                    problem.source,
+                    lambda x, _: evaluate("source", problem.source, x, 0.0),
+                    tolerance / 2 / problem.horizon,
+                )
+                for mesh in plan.meshes
+            ]
+            self.load_error += max(source.error for source in self._sources) * problem.horizon
 
     def _initial(self, problem: Problem, tolerance: float) -> Moments:
         def initial(x: Array, _: Any) -> Array:
@@ -128,6 +151,7 @@ class Solves:
             return self._plan.problem.admissible(u, x, 0.0) * problem.capacity_at(x)
 
         return self._moments(
+            self._plan.meshes[0],
             problem.initial,
             initial,
             tolerance,
@@ -144,47 +168,54 @@ class Solves:
         return [_CANCELLATION * capacity * weights for weights in found]
 
     def _moments(
-        self, given: Any, integrand: Any, tolerance: float, influence: Any = None
+        self, mesh: Mesh, given: Any, integrand: Any, tolerance: float, influence: Any = None
     ) -> Moments:
         search = callable(given) and not isinstance(given, Plain)
         count = self._plan.degree + ENRICHMENT + 1
-        return moments(
-            self._plan.mesh, integrand, count, tolerance, search=search, influence=influence
-        )
+        return moments(mesh, integrand, count, tolerance, search=search, influence=influence)
 
     def of_degree(self, degree: int, factor: float = 1) -> Solved:
         """With `factor` times the steps."""
-        system = self._system(self._plan.mesh, degree, slice(None))
-        return self._solve(system, slice(None), self._plan.schedule.scaled(factor))
+        plan = self._plan
+        systems = [self._system(k, mesh, degree, _ALL) for k, mesh in enumerate(plan.meshes)]
+        return self._solve([systems[k] for k in plan.slab_of_leg], plan.schedule.scaled(factor))
 
     def with_steps(self, primal: Solved, factor: float) -> Solved:
         """With so many times the steps."""
-        return self._solve(primal.system, slice(None), self._plan.schedule.scaled(factor))
+        return self._solve(primal.systems, self._plan.schedule.scaled(factor))
 
-    def on_part(self, primal: Solved, mesh: Mesh, kept: Indices) -> Solved:
-        """On a mesh that is made of the `kept` cells."""
-        system = self._system(mesh, self._plan.degree, kept)
-        if mesh.order == self._plan.mesh.order:
-            system.inherit(primal.system, kept)
-        return self._solve(system, kept, primal.schedule)
+    def on_parts(self, primal: Solved, parts: Sequence[tuple[Mesh, Indices]]) -> Solved:
+        """With each mesh replaced by one that is made of the given cells of it."""
+        plan, systems = self._plan, []
+        for k, whole in enumerate(dict.fromkeys(primal.systems)):
+            mesh, kept = parts[k]
+            systems.append(self._system(k, mesh, plan.degree, kept))
+            if mesh.order == whole.space.mesh.order:
+                systems[k].inherit(whole, kept)
+        by_leg = [systems[k] for k in plan.slab_of_leg]
+        return self._solve(by_leg, primal.schedule, parts[0][1], parts[-1][1])
 
-    def _system(self, mesh: Mesh, degree: int, cells: Indices | slice) -> System:
+    def _system(self, slab: int, mesh: Mesh, degree: int, cells: Indices | slice) -> System:
         system = self._plan.system(Space(mesh, degree), self._deadline)
-        if self._source is not None:
-            system.source_load = self._source.load(system.space, cells)
+        if self._sources:
+            system.source_load = self._sources[slab].load(system.space, cells)
         return system
 
-    def _solve(self, system: System, cells: Indices | slice, schedule: Schedule) -> Solved:
+    def _solve(
+        self,
+        systems: list[System],
+        schedule: Schedule,
+        first: Indices | slice = _ALL,
+        last: Indices | slice = _ALL,
+    ) -> Solved:
+        """`first` and `last` are the cells in use of the first mesh and of the last."""
         plan, d = self._plan, self._plan.mesh.dimension
-        load = np.concatenate([start.load(system.space, cells) for start in self._starts])
-        watched = system.space.dofs[positions(cells, self._hosts)]
+        load = np.concatenate([start.load(systems[0].space, first) for start in self._starts])
+        watched = systems[-1].space.dofs[positions(last, self._hosts)]
         asked = Accuracy(self.accuracy * _ITERATION[d], watched, self.accuracy * _QUADRATURE[d])
-        influence = (
-            (lambda leg: self._influences[leg][:, cells]) if self._plan.dear_quadrature else None
-        )
-        return Solved(
-            system, march(system, plan.scheme, schedule, load, asked, influence), schedule
-        )
+        influence = (lambda leg: self._influences[leg][:, last]) if plan.dear_quadrature else None
+        trajectory = march(systems, plan.scheme, schedule, load, asked, influence)
+        return Solved(systems, trajectory, schedule)
 
 
 def positions(kept: Indices | slice, cells: Indices) -> Indices:

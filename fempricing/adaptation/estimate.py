@@ -169,11 +169,16 @@ def _truncation_error(
     hosts: Indices,
     reference: Array,
 ) -> Array:
-    if not (degraded := plan.problem.domain.degraded(plan.mesh)):
+    degraded = [plan.problem.domain.degraded(mesh) for mesh in plan.meshes]
+    if not any(degraded):
         return np.zeros(len(hosts))
-    worse, kept = degraded
+    parts = [
+        part or (mesh, np.arange(len(mesh.cells)))
+        for part, mesh in zip(degraded, plan.meshes, strict=True)
+    ]
+    worse, kept = parts[-1]
     position, local = positions(kept, hosts), primal.local(hosts)
-    difference = solves.on_part(primal, worse, kept).local(position) - local
+    difference = solves.on_parts(primal, parts).local(position) - local
     change = np.abs((difference * primal.space.element.values(reference)).sum(axis=1))
     change = np.where(kept[position] == hosts, change, np.abs(local).max())
     if worse.order != plan.mesh.order:  # the same reference point is another point of that mesh

@@ -62,7 +62,7 @@ def dual_weighted(result: Estimate, importance: Array) -> Array:
 def _residuals(result: Estimate, goal: Array, surpluses: Array) -> Array:
     plan, primal, enriched = result.discretisation, result.primal, result.enriched
     space, rich, schedule = primal.space, enriched.space, plan.schedule
-    adjoint = march_adjoint(primal.system, plan.scheme, schedule, primal.trajectory, goal)
+    adjoint = march_adjoint(primal.systems, plan.scheme, schedule, primal.trajectory, goal)
     total = np.zeros(plan.mesh.parts.shape)
     span = plan.problem.horizon / min(len(schedule.legs), _MOST_ASSEMBLIES)
     for leg, dual, snapshots in zip(

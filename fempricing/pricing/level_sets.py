@@ -79,10 +79,11 @@ class Snapshot:
 
 def contact_snapshots(result: Estimate, side: int, frame: Frame | None) -> list[Snapshot]:
     """The contact with the lower (−1) or the upper obstacle. With a frame, in calendar time."""
-    space, leader = result.reported.space, _leader(result)
+    leader = _leader(result)
     problem = result.discretisation.problem.components[leader]
 
-    def make(t: float, u: Array) -> Slice:
+    def make(space: Space, t: float, state: Array) -> Slice:
+        u = state.reshape(-1, space.size)[leader]
         obstacle = Obstacles(problem, space)(t)[side > 0]
         # The solution leaves the obstacle tangentially, so the gap's root is linear.
         gap = np.sqrt(np.maximum(side * (obstacle - u), 0))
@@ -102,9 +103,9 @@ def contact_snapshots(result: Estimate, side: int, frame: Frame | None) -> list[
         Snapshot(
             clock(t),
             (clock(leg.end), clock(leg.start)) if frame else (leg.start, leg.end),
-            partial(make, t, u.reshape(-1, space.size)[leader]),
+            partial(make, system.space, t, u),
         )
-        for leg, kept in zip(legs, frames, strict=True)
+        for leg, kept, system in zip(legs, frames, result.reported.systems, strict=True)
         for t, u in kept
         if t > leg.start + _SETTLING * leg.length
     ]
@@ -112,13 +113,12 @@ def contact_snapshots(result: Estimate, side: int, frame: Frame | None) -> list[
 
 def offer_snapshots(result: Estimate, claim: Claim, side: int, frame: Frame) -> list[Snapshot]:
     """Where the price is what the holder's (−1) or the issuer's right gives, on its dates."""
-    schedule, space = result.discretisation.schedule, result.reported.space
-    leader = _leader(result)
+    schedule, leader = result.discretisation.schedule, _leader(result)
     problem = result.discretisation.problem.components[leader]
     events = [*schedule.events[:-1], claim.opening and framed_event(claim.opening, frame)]
 
     def make(k: int, offer: Offer) -> Slice:
-        then, event = frame.at(offer.time), events[k]
+        then, event, space = frame.at(offer.time), events[k], result.reported.systems[k].space
         states = result.reported.trajectory.ends[k].reshape(-1, space.size)
         # A solution that is on an obstacle at the nodes ripples around it between them.
         ripples = Contact(problem, space, states[leader], schedule.legs[k].times[-1]).side.any()

@@ -1,4 +1,4 @@
-"""Marching a system from time zero to the horizon, through its events, and its adjoint back."""
+"""Marching from time zero to the horizon, through events and remeshings, and the adjoint back."""
 
 import itertools
 import math
@@ -13,6 +13,7 @@ from fempricing.meshing.grading import apportion
 from fempricing.solvers.events import adjoint_load, load_after
 from fempricing.solvers.schemes.base import Accuracy, Arrival, Leg, Scheme
 from fempricing.solvers.system import System
+from fempricing.solvers.transfer import carried_load
 from fempricing.support.arrays import Array
 
 _SAME_TIME = 1e-10
@@ -69,6 +70,19 @@ class Schedule:
             ),
         )
 
+    def cut(self, times: Sequence[float]) -> "Schedule":
+        """With legs that end at these times too. The pieces of a leg share its steps."""
+        legs: list[Leg] = []
+        events: list[Event | None] = []
+        gap = _SAME_TIME * self.legs[-1].end
+        for leg, event in zip(self.legs, self.events, strict=True):
+            inner = [t for t in sorted(times) if leg.start + gap < t < leg.end - gap]
+            for start, end in itertools.pairwise([leg.start, *inner, leg.end]):
+                steps = math.ceil(leg.steps * math.sqrt((end - start) / leg.length))
+                legs.append(Leg(start, end, steps, leg.grading) if inner else leg)
+            events += [*[None] * len(inner), event]
+        return replace(self, legs=tuple(legs), events=tuple(events))
+
     def scaled(self, factor: float) -> "Schedule":
         legs = (replace(leg, steps=math.ceil(factor * leg.steps)) for leg in self.legs)
         return replace(self, legs=tuple(legs))
@@ -79,6 +93,8 @@ class Trajectory:
     """The state at the end of each leg, before its events, and what the march left in error."""
 
     ends: list[Array]
+    loads: list[Array]
+    """M u at the start of each leg."""
     snapshots: list[Callable[[], Array]]
     iteration_error: float
     quadrature_error: float
@@ -92,7 +108,7 @@ class Trajectory:
 
 
 def march(
-    system: System,
+    systems: Sequence[System],
     scheme: Scheme,
     schedule: Schedule,
     load: Array,
@@ -101,14 +117,17 @@ def march(
 ) -> Trajectory:
     """From the initial load to the horizon. `accuracy` bounds iterations and quadrature.
 
+    Each leg has its system, and the mesh changes only where there is no event.
     `influence` gives, for a leg's number, how much each cell matters at its start.
     """
-    ends, snapshots, frames = [], [], []
+    ends, loads, snapshots, frames = [], [], [], []
     iteration_error, quadrature_error, steps = 0.0, 0.0, 0
     inner = accuracy.part(1 / len(schedule.legs))
-    system.restart()
-    for leg, event in zip(schedule.legs, schedule.events, strict=True):
+    for system in dict.fromkeys(systems):
+        system.restart()
+    for system, leg, event in zip(systems, schedule.legs, schedule.events, strict=True):
         system.begin_leg()
+        loads.append(load)
         system.tolerance = inner.tolerance / leg.steps
         asked = replace(inner, watched=accuracy.watched) if leg is schedule.legs[-1] else inner
         arrival = scheme.advance(system, load, leg, asked, schedule.fractions)
@@ -123,9 +142,9 @@ def march(
             load, error = load_after(event, system, arrival.state, inner.quadrature, weights)
             quadrature_error += error
         elif leg is not schedule.legs[-1]:
-            load = system.mass(arrival.state)
-    iteration_error += system.defect
-    return Trajectory(ends, snapshots, iteration_error, quadrature_error, steps, frames)
+            load = carried_load(system, arrival.state, systems[len(ends)])
+    iteration_error += sum(system.defect for system in dict.fromkeys(systems))
+    return Trajectory(ends, loads, snapshots, iteration_error, quadrature_error, steps, frames)
 
 
 def _snapshots(arrival: Arrival, schedule: Schedule) -> Callable[[], Array]:
@@ -135,23 +154,26 @@ def _snapshots(arrival: Arrival, schedule: Schedule) -> Callable[[], Array]:
 
 
 def march_adjoint(
-    system: System, scheme: Scheme, schedule: Schedule, primal: Trajectory, goal: Array
+    systems: Sequence[System], scheme: Scheme, schedule: Schedule, primal: Trajectory, goal: Array
 ) -> list[Array]:
     """Rough snapshots of the z with (z, v) = goal·v at the horizon, leg by leg in forward time."""
-    adjoint, horizon, assembler = system.adjoint(), system.problem.horizon, system.assembler
+    horizon, later = systems[-1].problem.horizon, None
     snapshots: list[Array] = []
     load, state = goal, goal
-    size = np.abs(goal).sum() / assembler.dx.sum()
-    for leg, event, u in zip(
-        schedule.legs[::-1], schedule.events[::-1], primal.ends[::-1], strict=True
+    size = np.abs(goal).sum() / systems[-1].assembler.dx.sum()
+    for system, leg, event, u in reversed(
+        list(zip(systems, schedule.legs, schedule.events, primal.ends, strict=True))
     ):
         if event:
             load = adjoint_load(event, system, u, state)
+        elif later:
+            load = carried_load(later, state, system)
+        adjoint = system.adjoint()
         mirrored = replace(leg, start=horizon - leg.end, end=horizon - leg.start)
         adjoint.tolerance = 1e-3 * size / leg.steps
         arrival = scheme.advance(adjoint, load, mirrored, Accuracy(1e-3 * size), schedule.fractions)
         snapshots.insert(0, _snapshots(arrival, schedule)()[::-1])
-        load, state = system.mass(arrival.state), arrival.state
+        later, state = system, arrival.state
     return snapshots
 
 

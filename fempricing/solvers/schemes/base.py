@@ -19,13 +19,15 @@ class Leg:
 
     They are "even"; "graded", ending at times ∝ k², as a free boundary that moves like √t needs;
     "steep", at times ∝ k^2.3, for a higher order; or "staged", which is like graded but has three
-    sizes only, and so few factorisations.
+    sizes only, and so few factorisations. A `profile` overrides that: it lists the fractions of the
+    leg that are done after even fractions of the steps.
     """
 
     start: float
     end: float
     steps: int
     grading: str = "even"
+    profile: tuple[float, ...] = ()
 
     @property
     def length(self) -> float:
@@ -33,6 +35,9 @@ class Leg:
 
     @cached_property
     def sizes(self) -> Array:
+        if self.profile:
+            done = np.linspace(0, len(self.profile) - 1, self.steps + 1)
+            return self.length * np.diff(np.interp(done, range(len(self.profile)), self.profile))
         middles = (np.arange(self.steps) + 0.5) / self.steps
         shares = {
             "even": np.ones(self.steps),
