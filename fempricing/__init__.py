@@ -1,6 +1,15 @@
 """Option prices by finite elements, to a requested tolerance, from a weak form."""
 
-from fempricing.adaptation import ErrorShares, Iteration
+from fempricing.adaptation import (
+    Bisection,
+    ErrorShares,
+    Indicators,
+    Iteration,
+    Metric,
+    Remeshing,
+    Slab,
+    recover_hessian,
+)
 from fempricing.contracts import (
     American,
     Basket,
@@ -24,7 +33,7 @@ from fempricing.contracts import (
     WorstOf,
 )
 from fempricing.forms import Event, Problem
-from fempricing.meshing import Box
+from fempricing.meshing import Box, Mesh
 from fempricing.models import (
     CEV,
     BlackScholes,
@@ -35,6 +44,7 @@ from fempricing.models import (
     MultiAsset,
     VolSurface,
 )
+from fempricing.plotting import plot_mesh
 from fempricing.pricing import Region, Settings, Solution, price, solve
 from fempricing.support.warnings import ConvergenceWarning, FallbackWarning
 
@@ -46,6 +56,7 @@ __all__ = [
     "Basket",
     "Bermudan",
     "BestOf",
+    "Bisection",
     "BlackScholes",
     "Box",
     "Call",
@@ -64,10 +75,13 @@ __all__ = [
     "FallbackWarning",
     "Hazard",
     "Heston",
+    "Indicators",
     "Iteration",
     "KnockIn",
     "KnockOut",
     "LocalVol",
+    "Mesh",
+    "Metric",
     "MultiAsset",
     "Option",
     "Problem",
@@ -75,10 +89,14 @@ __all__ = [
     "Put",
     "Redemption",
     "Region",
+    "Remeshing",
     "Settings",
+    "Slab",
     "Solution",
     "VolSurface",
     "WorstOf",
+    "plot_mesh",
     "price",
+    "recover_hessian",
     "solve",
 ]

@@ -31,6 +31,10 @@ _CANCELLATION = 0.5
 """Errors of many cells are added by size, and so need only half of the usual safety factor."""
 
 
+def count_dofs(mesh: Mesh, degree: int) -> int:
+    return int(mesh.numbering(degree).max()) + 1
+
+
 @dataclass(frozen=True)
 class Discretisation:
     """Everything that fixes a discrete solution."""
@@ -47,8 +51,17 @@ class Discretisation:
     reports_halved: bool = False
     """Whether the result is the one with halved steps. The dearer comparisons then take half as
     many, which pays where a low order needs many."""
+    verifies: bool = True
+    """Whether other solves measure the error."""
     earlier: tuple[tuple[float, Mesh], ...] = ()
     """The meshes that come before `mesh` in time, each with the leg's end at which it is left."""
+    complexity: float | None = None
+    """Of the metric that the meshes were made to."""
+
+    @cached_property
+    def dofs(self) -> int:
+        """On the largest of the meshes."""
+        return max(count_dofs(mesh, self.degree) for mesh in self.meshes)
 
     @property
     def meshes(self) -> list[Mesh]:
@@ -57,7 +70,7 @@ class Discretisation:
     @property
     def slab_of_leg(self) -> list[int]:
         """Which of the meshes each leg is on."""
-        middles = [(leg.start + leg.end) / 2 for leg in self.schedule.legs]
+        middles = [leg.middle for leg in self.schedule.legs]
         return np.searchsorted([t for t, _ in self.earlier], middles).tolist()
 
     @property
@@ -69,7 +82,8 @@ class Discretisation:
     @property
     def dear_quadrature(self) -> bool:
         """Whether it pays to find out first where the quadrature of kinks matters."""
-        return self.mesh.dimension + bool(self.problem.events) > 2 and not self.earlier
+        rough = self.mesh.dimension + bool(self.problem.events) > 2
+        return rough and self.verifies and not self.earlier
 
     def _linear_solver(self, mesh: Mesh) -> str | None:
         faults = {
@@ -102,6 +116,8 @@ class Solved:
     """One for each leg. Legs on the same mesh share theirs."""
     trajectory: Trajectory
     schedule: Schedule
+    tolerance: float
+    """That of the iterations."""
 
     @property
     def system(self) -> System:
@@ -113,6 +129,12 @@ class Solved:
 
     def local(self, cells: Indices | slice) -> Array:
         return self.trajectory.final[self.space.dofs[cells]]
+
+    def release(self) -> None:
+        """Lift the deadline, so that the march can be gone over at any later time."""
+        for system in self.systems:
+            for part in getattr(system, "components", [system]):
+                part.deadline = NO_DEADLINE
 
 
 class Solves:
@@ -171,7 +193,7 @@ class Solves:
         self, mesh: Mesh, given: Any, integrand: Any, tolerance: float, influence: Any = None
     ) -> Moments:
         search = callable(given) and not isinstance(given, Plain)
-        count = self._plan.degree + ENRICHMENT + 1
+        count = self._plan.degree + ENRICHMENT * self._plan.verifies + 1
         return moments(mesh, integrand, count, tolerance, search=search, influence=influence)
 
     def of_degree(self, degree: int, factor: float = 1) -> Solved:
@@ -215,7 +237,7 @@ class Solves:
         asked = Accuracy(self.accuracy * _ITERATION[d], watched, self.accuracy * _QUADRATURE[d])
         influence = (lambda leg: self._influences[leg][:, last]) if plan.dear_quadrature else None
         trajectory = march(systems, plan.scheme, schedule, load, asked, influence)
-        return Solved(systems, trajectory, schedule)
+        return Solved(systems, trajectory, schedule, asked.tolerance)
 
 
 def positions(kept: Indices | slice, cells: Indices) -> Indices:

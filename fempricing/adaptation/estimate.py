@@ -21,7 +21,8 @@ from fempricing.adaptation.discretisation import (
     positions,
 )
 from fempricing.adaptation.free_boundary import next_door, snapping
-from fempricing.adaptation.records import ErrorShares, Goal
+from fempricing.adaptation.goal import Goal
+from fempricing.adaptation.records import ErrorShares
 from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.contact import Contact
@@ -55,6 +56,8 @@ class Estimate:
     correction: Array
     """The dual-weighted estimate of the error in space, with its sign and no safety factor."""
     shares: ErrorShares
+    accuracy: float
+    """The tolerance on u that the inner iterations and quadratures were held to a part of."""
     shortfall: Array | float = 1.0
     """The error over the correction, as far as refinement has shown it."""
 
@@ -79,6 +82,12 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     primal = reported = solves.of_degree(degree)
     value = primal.space.values(primal.trajectory.final, hosts, reference)
     solves.accuracy = max(solves.accuracy, min(capacity, 1) * tolerance_on(value))
+    if not plan.verifies:
+        value = _contact(primal).values(hosts, reference) if problem.constrained else value
+        value, unknown = goal.weights * value, np.full(len(hosts), np.inf)
+        shares = ErrorShares(unknown, unknown, unknown, unknown, 0 * value)
+        found = (primal, primal, primal, hosts, reference, value, 0 * value, shares)
+        return Estimate(plan, *found, solves.accuracy)
     coarse = solves.with_steps(primal, 0.5) if plan.reports_halved else None
     # The dear comparisons are made on the fewest steps that still follow a free boundary.
     hurried = mesh.dimension > 1 and plan.schedule.legs[-1].steps >= 2 * _ENOUGH_STEPS
@@ -101,7 +110,7 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
         bound = _bound(_difference(reported, other, hosts), other.space.element, reference)[1]
         space = np.maximum(space, _OTHER_PARITY * bound)
     if problem.constrained:
-        contact = Contact(problem, reported.space, *reported.trajectory.frames[-1][-1][::-1])
+        contact = _contact(reported)
         value = contact.values(hosts, reference)
         around = next_door(mesh.cells, _difference(base, enriched, slice(None)), hosts)
         space += (contact.side[hosts] != 0).any(axis=1) * around
@@ -130,7 +139,12 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
         weights * value,
         weights * correction,
         shares,
+        solves.accuracy,
     )
+
+
+def _contact(solved: Solved) -> Contact:
+    return Contact(solved.system.problem, solved.space, *solved.trajectory.frames[-1][-1][::-1])
 
 
 def _difference(primal: Solved, enriched: Solved, cells: Indices | slice) -> Array:

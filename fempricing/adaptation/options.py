@@ -1,13 +1,15 @@
 """The choices that a solve makes by itself unless they are given."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import skfem
 
+from fempricing.adaptation.estimators import ESTIMATORS
 from fempricing.adaptation.records import Iteration
+from fempricing.adaptation.strategies import STRATEGIES, Remeshing, Strategy
 from fempricing.meshing.domain import MESH_KINDS
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS
@@ -17,8 +19,6 @@ from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.schemes import SCHEMES
 from fempricing.support import checks
 
-ADAPTATIONS = ("goal", "uniform", "none")
-ESTIMATORS = ("dual-weighted",)
 HIGHEST_DEGREE = 8
 
 
@@ -29,8 +29,8 @@ class Options:
     degree: int | None = None
     mesh: Any = None
     cells: Any = None
-    adaptation: str | None = None
-    estimator: str | None = None
+    adaptation: str | Strategy | None = None
+    estimator: str | Callable[..., Any] | None = None
     scheme: str | None = None
     steps: int | None = None
     obstacle_method: str | None = None
@@ -39,16 +39,20 @@ class Options:
     max_dofs: int | None = None
     max_seconds: float = 60.0
     progress: Callable[[Iteration], object] | None = None
+    keep: bool = False
+    verify: bool = True
 
     def __post_init__(self) -> None:
-        choices = {
-            "adaptation": ADAPTATIONS,
-            "estimator": ESTIMATORS,
+        choices: dict[str, Any] = {
             "scheme": SCHEMES,
             "obstacle_method": METHODS,
             "linear_solver": (*BACKENDS, ITERATIVE),
             "assembler": ASSEMBLERS,
         }
+        if not isinstance(self.adaptation, Strategy):
+            choices["adaptation"] = STRATEGIES
+        if not callable(self.estimator):
+            choices["estimator"] = ESTIMATORS
         for name, valid in choices.items():
             if getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), valid)
@@ -71,3 +75,27 @@ class Options:
             checks.positive("max_seconds", self.max_seconds)
         if self.progress is not None:
             checks.function("progress", self.progress, "of an Iteration")
+        for name in ("keep", "verify"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, got {getattr(self, name)!r}")
+        if self.estimator == "dual-weighted" and not self.verify:
+            raise ValueError(
+                "estimator='dual-weighted' needs the solve of a higher degree that verify=False "
+                "leaves out; use 'residual' or 'recovery'"
+            )
+
+    def completed(self) -> "Options":
+        """With the strategy and the estimator chosen."""
+        fixed = self.cells or not isinstance(self.mesh, str | None) or not self.verify
+        adaptation = self.adaptation or ("none" if fixed else "greedy")
+        found = STRATEGIES[adaptation] if isinstance(adaptation, str) else adaptation
+        own = self.estimator not in (None, "dual-weighted")
+        if own and isinstance(found, Remeshing) and found.metric is None:
+            adaptation = replace(found, metric="indicators")
+        estimator = self.estimator or ("dual-weighted" if self.verify else "recovery")
+        return replace(self, adaptation=adaptation, estimator=estimator)
+
+    @property
+    def strategy(self) -> Strategy:
+        given = self.adaptation or "greedy"
+        return STRATEGIES[given] if isinstance(given, str) else given

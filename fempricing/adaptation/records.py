@@ -1,22 +1,17 @@
-"""What the loop is asked for, and what it reports."""
+"""What the loop reports."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fempricing.support.arrays import Array
 
-
-@dataclass(frozen=True)
-class Goal:
-    """The values `weights`·u at `points` (d, n), each to within `tolerance(values)`."""
-
-    points: Array
-    weights: Array
-    tolerance: Callable[[Array], Array]
-    rtol: float
-    """The rough relative accuracy, which sizes the first mesh."""
+if TYPE_CHECKING:
+    from fempricing.adaptation.indicators import Indicators
+    from fempricing.adaptation.slab import Slab
+    from fempricing.meshing.mesh import Mesh
 
 
 @dataclass(frozen=True)
@@ -51,7 +46,10 @@ class ErrorShares:
 
 @dataclass(frozen=True)
 class Iteration:
-    """One solve and estimate in the history of refinement."""
+    """One solve and estimate in the history of refinement.
+
+    If the mesh changes during the march, `cells` and `dofs` are those of the largest.
+    """
 
     cells: int
     dofs: int
@@ -61,6 +59,7 @@ class Iteration:
     shares: ErrorShares
     seconds: float
     """Since the start of the solve."""
+    _slabs: "tuple[Slab, ...]" = field(default=(), repr=False)
 
     @property
     def error(self) -> Array:
@@ -70,3 +69,30 @@ class Iteration:
     def excess(self) -> float:
         """The largest ratio of error to tolerance: at most 1 once converged."""
         return float(np.max(self.error / np.maximum(self.tolerance, 1e-300)))
+
+    @property
+    def slabs(self) -> "tuple[Slab, ...]":
+        """The solution on each mesh of the march, in the order in which they were used."""
+        if not self._slabs:
+            raise ValueError("an iteration's meshes and indicators are kept only with keep=True")
+        return self._slabs
+
+    @property
+    def mesh(self) -> "Mesh":
+        """The last slab's."""
+        return self.slabs[-1].mesh
+
+    @property
+    def indicators(self) -> "Indicators":
+        """The last slab's."""
+        return self.slabs[-1].indicators
+
+    def effectivity(self, exact: Callable[[Any, Any], Any] | None = None) -> float:
+        """The estimator's own estimate, with no safety factor, over the true error in its norm.
+
+        The truth is `exact(x, t)`, which for a price takes states and the time from today. Without
+        it, this solves again with a higher degree and more steps.
+        """
+        from fempricing.adaptation.effectivity import effectivity
+
+        return effectivity(self.slabs, exact)

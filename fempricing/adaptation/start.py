@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fempricing.adaptation import stepping
-from fempricing.adaptation.discretisation import Discretisation
+from fempricing.adaptation.discretisation import Discretisation, count_dofs
+from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.options import Options
-from fempricing.adaptation.records import Goal
 from fempricing.forms.coefficients import CoefficientForm, check_form
 from fempricing.forms.problem import Problem
 from fempricing.meshing.mesh import Mesh
@@ -31,16 +31,13 @@ def dof_budget(options: Options, dimension: int) -> int:
     return options.max_dofs or _MAX_DOFS[dimension]
 
 
-def count_dofs(mesh: Mesh, degree: int) -> int:
-    return int(mesh.numbering(degree).max()) + 1
-
-
 def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple[Mesh, int]:
     """A mesh and a degree that are likely to meet the tolerance, within the budget if any are."""
     digits = float(np.clip(-math.log10(rtol), 2, 10))
     degree = options.degree or _degree(d, digits, problem.constrained)
     if options.mesh is not None and not isinstance(options.mesh, str):
         mesh = as_domain(options.mesh).mesh(1.0, cells=options.cells or ())
+        mesh = options.strategy.first_mesh(problem.domain, mesh)
         return mesh, options.degree or _affordable(mesh, degree, dof_budget(options, d))
     if options.cells:
         dofs = math.prod(n * degree for n in options.cells * (d if len(options.cells) == 1 else 1))
@@ -54,6 +51,7 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
     )
     while True:
         mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
+        mesh = options.strategy.first_mesh(problem.domain, mesh)
         if options.degree is None and mesh.kind != "tensor":
             degree = min(degree, 5 if d < 3 else 4)
         if options.cells or size > 20 or count_dofs(mesh, degree) <= dof_budget(options, d):
@@ -86,6 +84,11 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
     mesh, degree = first_mesh(problem, options, d, rtol)
     if mesh.dimension != d:
         raise ValueError(f"the mesh has {mesh.dimension} dimensions, but the problem has {d}")
+    if problem.coupling and options.estimator in ("residual", "obstacle"):
+        raise ValueError(
+            f"estimator={options.estimator!r} is for a single unknown, and this contract has two; "
+            "use 'dual-weighted' or 'recovery'"
+        )
     varies = time_dependence(problem, mesh)
     method = stepping.obstacle_method(problem, options, d)
     scheme = stepping.scheme(options, varies, method and stepping.multistep(problem, goal, method))
@@ -105,13 +108,16 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
         options.assembler or "batched",
         options.linear_solver,
         method,
-        reports_halved=bool(method) and not options.steps,
+        reports_halved=bool(method) and not options.steps and options.verify,
+        verifies=options.verify,
     )
+    plan = options.strategy.first_plan(plan)
+    schedule = plan.schedule
     if scheme.order is None:
         return plan
     if options.steps and options.steps < len(schedule.legs):
         raise ValueError(
-            f"steps={options.steps} is too few: dates and jumps in the "
+            f"steps={options.steps} is too few: dates, remeshing and jumps in the "
             f"coefficients cut the time into {len(schedule.legs)} intervals"
         )
     return replace(
@@ -139,4 +145,5 @@ def on_better_domain(plan: Discretisation, options: Options, goal: Goal) -> Disc
         if options.scheme:
             return None
         return first_discretisation(problem, options, goal)
-    return replace(plan, problem=problem, mesh=mesh, varies=varies)
+    earlier = tuple((t, mesh) for t, _ in plan.earlier)
+    return replace(plan, problem=problem, mesh=mesh, varies=varies, earlier=earlier)

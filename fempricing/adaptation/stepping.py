@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fempricing.adaptation.discretisation import Discretisation
+from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.options import Options
-from fempricing.adaptation.records import Goal
 from fempricing.forms.coefficients import coefficients
 from fempricing.forms.inspection import problem_breaks
 from fempricing.forms.problem import Problem

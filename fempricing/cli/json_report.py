@@ -39,7 +39,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if is_dataclass(value):
-        names = [field.name for field in fields(value)]
+        names = [field.name for field in fields(value) if not field.name.startswith("_")]
         if isinstance(value, Iteration):
             names.append("error")
         return {name: _plain(getattr(value, name)) for name in names}

@@ -11,14 +11,14 @@ from functools import cache
 from types import UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
-from fempricing import contracts, meshing, models
+from fempricing import adaptation, contracts, meshing, models
 
 TYPES: dict[str, type] = {
     name: kind
     for package in (models, contracts, meshing)
     for name in package.__all__
     if is_dataclass(kind := getattr(package, name)) and isinstance(kind, type)
-}
+} | {kind.__name__: kind for kind in (adaptation.Bisection, adaptation.Remeshing)}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Domains, meshes and point location."""
 
 from fempricing.meshing.box import Box
+from fempricing.meshing.mesh import Mesh
 
-__all__ = ["Box"]
+__all__ = ["Box", "Mesh"]

@@ -32,6 +32,16 @@ class Cell:
         """The vertices of each face."""
         return _faces(self)
 
+    @property
+    def normals(self) -> Array:
+        """Outward, shape (d, faces). A slanted face's has the length of that face's stretch."""
+        d = self.dimension
+        return (
+            np.hstack([np.ones((d, 1)), -np.eye(d)])
+            if self.simplex
+            else np.kron(np.eye(d), [-1, 1])
+        )
+
     def quadrature(self, count: int) -> tuple[Array, Array]:
         """A Gauss rule with `count` points an axis, collapsed onto the cell if it is a simplex."""
         return _quadrature(self, count)

@@ -38,6 +38,15 @@ def as_domain(source: Any) -> Domain:
     return Geometry(path) if path.suffix.lower() == ".geo" else MeshDomain(read_mesh(path))
 
 
+def as_mesh(source: Any) -> Mesh:
+    """The mesh that a mesh, or the path of a mesh or a geometry, stands for."""
+    if not isinstance(source, Mesh | skfem.Mesh | str | os.PathLike):
+        raise TypeError(
+            f"mesh must be a result's mesh, a scikit-fem mesh or a path, got {source!r}"
+        )
+    return as_domain(source).outline
+
+
 def from_skfem(source: Any) -> Mesh:
     """A scikit-fem mesh of first or second order, with its named boundaries."""
     corners = source.refdom.p

@@ -17,6 +17,10 @@ def new_figure(path: Target, size: tuple[float, float]) -> Figure:
     return plt.figure(figsize=size, layout="constrained")
 
 
+def new_axes(path: Target) -> Axes:
+    return new_figure(path, (6.4, 4.8)).subplots()
+
+
 def finished(ax: Axes, path: Target) -> Figure:
     """The figure that holds the axes, saved if there is a path."""
     root = ax.figure.figure

@@ -1,15 +1,12 @@
 """A solution with its mesh, beside the shares of its error estimate."""
 
-import itertools
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from fempricing.adaptation import ErrorShares
-from fempricing.meshing.mesh import Mesh
-from fempricing.plotting.figures import Target, finished, new_figure
+from fempricing.plotting.figures import Target, finished, new_axes, new_figure
+from fempricing.plotting.outlines import edges, line_width
 from fempricing.plotting.scene import Scene
 from fempricing.support.arrays import Array, grid, lattice
 
@@ -21,12 +18,14 @@ def plot_solution(
     scene: Scene,
     at: Array,
     value: Array,
-    shares: ErrorShares,
+    shares: dict[str, Array],
     tolerance: Array,
     path: Target,
     ax: Axes | None,
 ) -> Figure:
-    if ax is None:
+    if ax is None and np.isinf(sum(shares.values())).any():  # no error was estimated
+        ax = new_axes(path)
+    elif ax is None:
         ax, budget = new_figure(path, _SIZE).subplots(1, 2, width_ratios=[2, 1])
         _draw_shares(budget, shares, tolerance)
     (_draw_curve if len(at) == 1 else _draw_map)(ax, scene, at, value)
@@ -73,10 +72,13 @@ def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
     if len(at) == 3:
         ax.set_title(f"{scene.variables[2]} = {at[2, 0]:g}")
     elif scene.mesh is not None:
-        edges = (scene.place or np.asarray)(_edges(scene.mesh))
+        lines = (scene.place or np.asarray)(edges(scene.mesh))
         ax.add_collection(
             LineCollection(
-                list(np.moveaxis(edges, 0, -1)), colors="white", linewidths=0.5, alpha=0.6
+                list(np.moveaxis(lines, 0, -1)),
+                colors="white",
+                linewidths=line_width(scene.mesh),
+                alpha=0.6,
             )
         )
     shown = np.all(at[2:] == at[2:, :1], axis=0)
@@ -95,25 +97,11 @@ def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
         ax.set_aspect("equal")
 
 
-def _edges(mesh: Mesh) -> Array:
-    """Points along each edge of a plane mesh, once each, shape (2, edges, points)."""
-    ends = mesh.cell.vertices[:, mesh.cell.faces]
-    s = np.linspace(0, 1, 17)
-    lines = mesh.map((ends[:, :, :1] * (1 - s) + ends[:, :, 1:] * s).reshape(2, -1))
-    first = np.unique(mesh.face_numbers(), return_index=True)[1]
-    return lines.reshape(2, -1, len(s))[:, first]
-
-
-def _draw_shares(ax: Axes, shares: ErrorShares, tolerance: Array) -> None:
+def _draw_shares(ax: Axes, shares: dict[str, Array], tolerance: Array) -> None:
     """At the state that is nearest its tolerance, or furthest beyond it."""
-    worst = np.argmax(shares.total / np.maximum(tolerance, 1e-300))
-    names, sizes = zip(
-        *(
-            (name, share[worst])
-            for name, share in itertools.chain(shares.items(), [("total", shares.total)])
-        ),
-        strict=True,
-    )
+    total = np.sum(list(shares.values()), axis=0)
+    worst = np.argmax(total / np.maximum(tolerance, 1e-300))
+    names, sizes = [*shares, "total"], [share[worst] for share in (*shares.values(), total)]
     top = max(sizes[-1], tolerance[worst], 1e-290)
     floor = top * 1e-7
     labels = [f"{name}  {size:.1e}" for name, size in zip(names, sizes, strict=True)]

@@ -12,7 +12,7 @@ from fempricing.adaptation.estimate import Estimate, locate
 from fempricing.forms.frame import Frame
 from fempricing.forms.problem import Event
 from fempricing.solvers.contact import Contact
-from fempricing.solvers.march import final_rate
+from fempricing.solvers.rates import final_rate
 from fempricing.solvers.schemes.bdf import backward_difference
 from fempricing.support.arrays import Array, Mask
 from fempricing.support.differences import differences

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import skfem
 
-from fempricing.adaptation import Iteration
+from fempricing.adaptation import Bisection, Iteration, Remeshing, Slab
 from fempricing.adaptation.options import Options
 from fempricing.contracts import ConvertibleBond, Option
 from fempricing.forms.claim import Claim
@@ -45,8 +45,8 @@ def price(
     degree: int | None = None,
     mesh: Any = None,
     cells: int | Sequence[int] | None = None,
-    adaptation: str | None = None,
-    estimator: str | None = None,
+    adaptation: str | Bisection | Remeshing | None = None,
+    estimator: str | Callable[[Slab], Any] | None = None,
     scheme: str | None = None,
     steps: int | None = None,
     obstacle_method: str | None = None,
@@ -55,6 +55,8 @@ def price(
     max_dofs: int | None = None,
     max_seconds: float = 60.0,
     progress: Callable[[Iteration], object] | None = None,
+    keep: bool = False,
+    verify: bool = True,
 ) -> Solution:
     """Price by finite elements to within atol + rtol·|value| at each state of `at`.
 
@@ -70,8 +72,10 @@ def price(
         degree: of the elements, 1 to 8.
         mesh: "tensor", "simplex" or "gmsh"; or a scikit-fem mesh, or an earlier result's `mesh`.
         cells: their number on each axis.
-        adaptation: "goal", "uniform" or "none", which is the default when the mesh is given.
-        estimator: "dual-weighted".
+        adaptation: "greedy", "bisection", "anisotropic", "isotropic", "uniform", a `Bisection`, a
+            `Remeshing`, or "none", which is the default when the mesh is given.
+        estimator: what guides it: "dual-weighted", "residual", "recovery", "obstacle", or a
+            function from a `Slab` to an indicator for each cell. `error` does not depend on it.
         scheme: "krylov", "radau", "bdf2" to "bdf4", "crank-nicolson" or "implicit-euler".
         steps: the number of time steps.
         obstacle_method: "active-set" or "splitting", for American exercise and convertibles.
@@ -79,6 +83,8 @@ def price(
         assembler: "batched" or "scikit-fem".
         max_dofs, max_seconds: the budgets. The first solve always runs to its end.
         progress: called with each `Iteration`.
+        keep: whether each iteration keeps its meshes and solution, for its indicators and plots.
+        verify: if false, no error is estimated, `error` is infinite, and only budgets end the loop.
     """
     started = time.perf_counter()
     if not isinstance(model, Model):
@@ -106,6 +112,8 @@ def price(
         max_dofs,
         max_seconds,
         progress,
+        keep,
+        verify,
     )
     if isinstance(contract, Option):
         parts = option_claims(sde, contract)
@@ -144,7 +152,7 @@ def price(
         _regions=views.regions(parts[0], valuation, states),
         _scene=partial(views.scene, parts[0], replace(valuation, outcome=None), final, states),
     )
-    return warn_unless_converged(solution, obstacle)
+    return warn_unless_converged(solution, obstacle) if verify else solution
 
 
 def _geometry(

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fempricing.adaptation import ErrorShares, Iteration
+from fempricing.adaptation import Bisection, ErrorShares, Iteration, Remeshing, Slab
+from fempricing.adaptation.effectivity import total_estimate
 from fempricing.adaptation.loop import Outcome
 from fempricing.forms import Problem
 from fempricing.meshing import Box
@@ -41,12 +42,13 @@ class Settings:
     obstacle_method: str | None
     linear_solver: str
     assembler: str
-    estimator: str
-    adaptation: str
+    estimator: str | Callable[[Slab], Any]
+    adaptation: str | Bisection | Remeshing
 
     @classmethod
     def of(cls, outcome: Outcome, vertices: Array, coordinates: str, frame: str) -> "Settings":
         plan, system = outcome.result.discretisation, outcome.result.primal.system
+        options: Any = outcome.options
         return cls(
             Box(vertices.min(axis=1).tolist(), vertices.max(axis=1).tolist()),
             coordinates,
@@ -59,8 +61,8 @@ class Settings:
             plan.obstacle_method,
             system.algebra.name,
             plan.assembler,
-            "dual-weighted",
-            outcome.adaptation,
+            options.estimator,
+            options.adaptation,
         )
 
 
@@ -166,9 +168,30 @@ class Solution:
         """
         from fempricing.plotting.solution import plot_solution
 
-        return plot_solution(
-            self._scene(), self.at.T, self.value, self.shares, self.tolerance, path, ax
-        )
+        shares = dict(self.shares.items())
+        return plot_solution(self._scene(), self.at.T, self.value, shares, self.tolerance, path, ax)
+
+    def plot_history(
+        self, path: str | os.PathLike[str] | None = None, *, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw each iteration's error against its unknowns.
+
+        With `keep=True` and no `ax`, the estimator's own estimate and its effectivity are added.
+        """
+        from fempricing.plotting.history import plot_history
+
+        if not self.history:
+            raise ValueError("there is no history to plot: there was no equation to solve")
+        kept = [record for record in self.history if record._slabs and record.indicators.norm]
+        curves = {
+            "error estimate": [record.error.max() for record in self.history],
+            "tolerance": [record.tolerance.max() for record in self.history],
+        }
+        if kept:
+            label = f"estimator, {kept[0].indicators.norm} norm"
+            curves[label] = [total_estimate(record.slabs) for record in kept]
+        ratios = [record.effectivity() for record in kept if ax is None]
+        return plot_history([record.dofs for record in self.history], curves, ratios, path, ax)
 
 
 def _show(point: Any) -> str:

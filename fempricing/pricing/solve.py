@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fempricing.adaptation import Iteration
+from fempricing.adaptation import Bisection, Iteration, Remeshing, Slab
+from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.loop import meet_tolerance
 from fempricing.adaptation.options import Options
-from fempricing.adaptation.records import Goal
 from fempricing.forms import Problem
 from fempricing.forms.inspection import with_graded_box
 from fempricing.forms.problem import OpenSide
@@ -38,8 +38,8 @@ def solve(
     degree: int | None = None,
     mesh: Any = None,
     cells: int | Sequence[int] | None = None,
-    adaptation: str | None = None,
-    estimator: str | None = None,
+    adaptation: str | Bisection | Remeshing | None = None,
+    estimator: str | Callable[[Slab], Any] | None = None,
     scheme: str | None = None,
     steps: int | None = None,
     obstacle_method: str | None = None,
@@ -48,6 +48,8 @@ def solve(
     max_dofs: int | None = None,
     max_seconds: float = 60.0,
     progress: Callable[[Iteration], object] | None = None,
+    keep: bool = False,
+    verify: bool = True,
 ) -> Solution:
     """Solve until the error at the horizon is within atol + rtol·|value| at each point of `at`.
 
@@ -71,6 +73,8 @@ def solve(
         max_dofs,
         max_seconds,
         progress,
+        keep,
+        verify,
     )
     graded = with_graded_box(problem)
     outline = graded.domain.outline
@@ -80,7 +84,7 @@ def solve(
     read = partial(checks.states, variables=variables)
     points = read("at", at)
     tolerance = Tolerance.of(rtol, atol, _data_size(problem, outline))
-    goal = Goal(points, np.ones(points.shape[1]), tolerance, tolerance.relative)
+    goal = Goal(points, np.ones(points.shape[1]), tolerance, tolerance.relative, variables)
     outcome = meet_tolerance(graded, goal, options, started)
 
     field, final = solution_field(outcome.result), outcome.result.discretisation.mesh
@@ -117,7 +121,7 @@ def solve(
             if obstacle is not None
         },
     )
-    return warn_unless_converged(solution, outcome.obstacle)
+    return warn_unless_converged(solution, outcome.obstacle) if verify else solution
 
 
 def _check_names(problem: Problem, mesh: Mesh) -> None:

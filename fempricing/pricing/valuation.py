@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from fempricing.adaptation import ErrorShares, Iteration
+from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.loop import Outcome, meet_tolerance
 from fempricing.adaptation.options import Options
-from fempricing.adaptation.records import Goal
 from fempricing.forms.claim import Claim
 from fempricing.forms.problem import Event
 from fempricing.forms.translation import Choices, Translation, translate
@@ -78,9 +78,9 @@ def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array
     )
     if translation is None:
         return settled
-    caution = _CAUTION if claim.first_order else 1.0
-    valuation = _solve(translation, request, allowed, live, settled, caution)
-    if request.choices.domain is None and not isinstance(request.options.mesh, Mesh):
+    valuation = _solve(claim, translation, request, allowed, live, settled)
+    given = request.choices.domain is not None or isinstance(request.options.mesh, Mesh)
+    if not (given and request.options.verify):
         return valuation
     # The user's domain may leave out anything at all, so it is measured against a derived one.
     free = replace(
@@ -141,15 +141,16 @@ def _value_opened(
 
 
 def _solve(
+    claim: Claim,
     translation: Translation,
     request: Request,
     allowed: Callable[[Array], Array],
     live: Mask,
     settled: Valuation,
-    caution: float,
 ) -> Valuation:
     """Run the loop at the live states, and merge its records with the settled ones."""
     problem, frame, options = translation.problem, translation.frame, request.options
+    caution = _CAUTION if claim.first_order else 1.0
 
     def merged(known: Array, values: Array) -> Array:
         everywhere = known.copy()
@@ -174,6 +175,8 @@ def _solve(
         frame.weight(points),
         lambda values: allowed(merged(settled.value, values))[live] / caution,
         request.tolerance.relative,
+        claim.sde.variables,
+        frame,
     )
     outcome = meet_tolerance(problem, goal, options, request.started)
     record = completed(outcome.record)

@@ -126,7 +126,6 @@ def _face_rule(element: Lagrange) -> tuple[Array, Array, Array]:
     d = cell.dimension
     shapes: Array
     weights: Array
-    normals: Array
     if d == 1:
         shapes, weights = np.ones((1, 1)), np.ones(1)
     else:
@@ -134,13 +133,9 @@ def _face_rule(element: Lagrange) -> tuple[Array, Array, Array]:
         inner, weights = face.quadrature(quadrature_count(element))
         shapes = Lagrange(face, 1).values(inner)
     points = cell.vertices[:, cell.faces] @ shapes.T
-    if cell.simplex:  # the slanted face's normal has the length of its stretch
-        normals = np.hstack([np.ones((d, 1)), -np.eye(d)])
-    else:
-        normals = np.kron(np.eye(d), [-1, 1])
     flat = points.reshape(d, -1)
     jets = np.stack([element.values(flat), *element.gradients(flat)], axis=1)
-    return points, normals[:, :, None] * weights, jets.reshape(*points.shape[1:], d + 1, -1)
+    return points, cell.normals[:, :, None] * weights, jets.reshape(*points.shape[1:], d + 1, -1)
 
 
 class FaceAssembler:

@@ -175,13 +175,3 @@ def march_adjoint(
         snapshots.insert(0, _snapshots(arrival, schedule)()[::-1])
         later, state = system, arrival.state
     return snapshots
-
-
-def final_rate(system: System, leg: Leg, state: Array) -> Array:
-    """u′ at the leg's end from M u′ = F − A u, with a backward difference of g."""
-    t, h = leg.times[-1], 1e-4 * float(leg.sizes[-1])
-    g = [system.boundary(t - n * h) for n in range(3)]
-    fixed = (3 * (g[0] - g[1]) - (g[1] - g[2])) / (2 * h)
-    load = system.forcing(t) - system.operator(t, state) - system.algebra.mass(fixed)
-    nothing = np.zeros_like(system.matrices(t))
-    return fixed + system.algebra.invert(nothing, 1.0)(load, False, 0.0)

@@ -36,7 +36,7 @@ def test_max_dofs(case, budget):
 @pytest.mark.parametrize("case", ["call", "knock-in"])
 def test_max_seconds_still_gives_the_first_solve(case):
     # Ten linear cells cannot be enough, whichever mesh the solver would start from.
-    start = {"cells": 10, "degree": 1, "adaptation": "goal"}
+    start = {"cells": 10, "degree": 1, "adaptation": "greedy"}
     solution = unconverged(case, "max_seconds=1e-09 was reached", 1e-6, max_seconds=1e-9, **start)
     assert len(solution.history) == 1
 

@@ -35,7 +35,7 @@ def choices(**values):
         frame=["moving", "fixed"],
         degree=[1, 2, 3, 4, 8],
         mesh=["tensor", "simplex"],
-        adaptation=["goal", "uniform"],
+        adaptation=["greedy", "uniform"],
         estimator=["dual-weighted"],
         scheme=["krylov", "radau", "bdf2", "crank-nicolson", "implicit-euler"],
         steps=[37],

@@ -66,7 +66,14 @@ def test_artificial_sides_and_refinement_are_the_same():
     model, put = fp.Heston(2, 0.04, 0.6, -0.7, 0.03), fp.Option(fp.Put(100), 1.0)
     iterative, direct = (
         fp.price(
-            model, put, (100, 0.04), 1e-4, degree=2, cells=8, adaptation="goal", linear_solver=name
+            model,
+            put,
+            (100, 0.04),
+            1e-4,
+            degree=2,
+            cells=8,
+            adaptation="greedy",
+            linear_solver=name,
         )
         for name in ("iterative", "banded")
     )

@@ -33,6 +33,10 @@ class Leg:
     def length(self) -> float:
         return self.end - self.start
 
+    @property
+    def middle(self) -> float:
+        return self.start + self.length / 2
+
     @cached_property
     def sizes(self) -> Array:
         if self.profile:

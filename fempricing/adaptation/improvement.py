@@ -1,0 +1,137 @@
+"""The next discretisation: each share of the error that is too large gets its own remedy."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fempricing.adaptation.discretisation import Discretisation
+from fempricing.adaptation.estimate import Estimate
+from fempricing.adaptation.estimators.steps import equidistributed
+from fempricing.adaptation.goal import Goal
+from fempricing.adaptation.options import Options
+from fempricing.adaptation.slab import Slab
+from fempricing.adaptation.start import dof_budget, on_better_domain
+from fempricing.adaptation.strategies.base import StuckError
+from fempricing.solvers.system import OutOfTimeError
+from fempricing.support.arrays import Array
+
+_ALLOWED = {"space": 0.55, "time": 0.25, "truncation": 0.12}
+"""A share above this fraction of the tolerance is worked on. The other two get the rest."""
+_AIM = 0.75
+"""Each improvement aims at this fraction of what is allowed."""
+_TIMED = ("residual", "obstacle")
+"""The estimators that have an indicator for each step."""
+
+
+def goal_weights(result: Estimate, goal: Goal, target: Array, options: Options) -> Array:
+    """What each point's error counts for in the adjoint, in units of the strictest one's."""
+    weights = goal.weights * target.min() / target
+    if options.strategy.rebuilds or not options.verify:
+        return weights
+    wanting = result.shares.space > _AIM * _ALLOWED["space"] * target
+    # Under obstacles sizes are summed, so signs would only cancel.
+    negative = (result.correction < 0) & (not result.discretisation.problem.constrained)
+    return np.where(negative, -weights, weights) * (wanting | ~wanting.any())
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """`affordable` is the number of unknowns that there is time left for."""
+
+    result: Estimate
+    slabs: Sequence[Slab]
+    goal: Goal
+    options: Options
+    affordable: float
+
+    def planned(self) -> Discretisation:
+        """A pass that the strategy makes whatever the estimate is."""
+        return self._refined(self._spaced(), 1.0)
+
+    def unverified(self) -> Discretisation:
+        """About twice the unknowns, and steps whose indicators keep pace with the cells'."""
+        plan = self._spaced()
+        if self._timed and not self.options.steps:
+            found = [slab.indicators for slab in self.slabs]
+            in_time, in_space = (
+                np.linalg.norm(np.concatenate(parts))
+                for parts in ([i.steps for i in found], [i.cells for i in found])
+            )
+            ratio = min(1.5 * in_time / (in_space + 1e-300), 2**plan.time_order)
+            plan = _with_more_steps(plan, max(float(ratio), 1) ** (1 / plan.time_order))
+        return self._refined(plan, 2 ** ((plan.degree + 1) / plan.mesh.dimension))
+
+    def towards(self, target: Array) -> Discretisation:
+        """`StuckError` if none of the shares at fault can be reduced."""
+        result, options = self.result, self.options
+        plan = start = self._spaced()
+        excess = {
+            name: float(np.max(getattr(result.shares, name) / target)) / allowed
+            for name, allowed in _ALLOWED.items()
+        }
+        reasons = []
+        if excess["time"] > 1 and plan.scheme.order is not None:
+            if options.steps:
+                reasons.append(f"steps={options.steps} is fixed")
+            else:
+                factor = np.clip((excess["time"] / _AIM) ** (1 / plan.time_order), 1.3, 8)
+                plan = _with_more_steps(plan, factor)
+        if excess["space"] > 1:
+            try:
+                if options.strategy.planned:
+                    raise StuckError("the complexity is fixed")
+                plan = self._refined(plan, excess["space"] / _AIM)
+            except StuckError as reason:
+                reasons.insert(0, str(reason))
+        # On a mesh that is too coarse, the truncation share is mostly that mesh's error.
+        if excess["truncation"] > max(1, excess["space"]):
+            fixed = options.adaptation == "none" or options.strategy.planned
+            movable = not fixed and isinstance(options.mesh, str | None)
+            better = on_better_domain(plan, options, self.goal) if movable else None
+            if better and better.dofs <= dof_budget(options, len(self.goal.points)):
+                return better
+            reasons.append("the domain cannot be improved")
+        if plan is start:
+            shares = result.shares
+            if np.any(shares.quadrature > 0.5 * target):
+                reasons.append("the payoff or initial condition is too rough to integrate")
+            if shares.rounding.max() > max(1e-8 * np.abs(result.value).max(), target.min() / 20):
+                reasons.append(
+                    "the solution is too steep, or too large elsewhere, for floating point"
+                )
+            raise StuckError(" and ".join(reasons) or "the tolerance is near the rounding error")
+        return plan
+
+    @property
+    def _timed(self) -> bool:
+        return self.options.estimator in _TIMED and bool(self.result.discretisation.scheme.order)
+
+    def _spaced(self) -> Discretisation:
+        """The plan with its steps spaced by their indicators, if there are any."""
+        plan = self.result.discretisation
+        if not self._timed:
+            return plan
+        measured = self.result.reported.schedule.legs
+        found = np.concatenate([slab.indicators.steps for slab in self.slabs])
+        by_leg = np.split(found, np.cumsum([leg.steps for leg in measured])[:-1])
+        legs = (
+            equidistributed(*parts, plan.scheme.order or 1)
+            for parts in zip(plan.schedule.legs, measured, by_leg, strict=True)
+        )
+        return replace(plan, schedule=replace(plan.schedule, legs=tuple(legs)))
+
+    def _refined(self, plan: Discretisation, reduction: float) -> Discretisation:
+        budget, smallest = dof_budget(self.options, plan.mesh.dimension), math.inf
+        limit = min(budget, self.affordable)
+        for finer in self.options.strategy.candidates(plan, self.slabs, reduction, limit):
+            if (smallest := finer.dofs) <= limit:
+                return finer
+        if smallest <= budget or (smallest == math.inf and limit < budget):
+            raise OutOfTimeError
+        raise StuckError(f"max_dofs={budget} was reached")
+
+
+def _with_more_steps(plan: Discretisation, factor: float) -> Discretisation:
+    return replace(plan, schedule=plan.schedule.with_steps(math.ceil(factor * plan.schedule.steps)))

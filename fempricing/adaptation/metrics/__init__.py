@@ -1,0 +1,1 @@
+"""Recovered derivatives, and the metrics that are made from them."""

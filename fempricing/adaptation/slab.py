@@ -1,0 +1,137 @@
+"""`Slab`: the solution on one mesh, over the interval of time for which that mesh is used."""
+
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fempricing.adaptation.estimate import locate
+from fempricing.adaptation.frames import Frames
+from fempricing.adaptation.indicators import Indicators
+from fempricing.adaptation.metrics.metric import Metric
+from fempricing.adaptation.trial import Trial
+from fempricing.support import checks
+from fempricing.support.arrays import Array, Indices
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SHOWN = ("mesh", "solution", "indicators", "table", "metric")
+
+
+class Slab:
+    """What a user's estimator or metric is given, and what `keep=True` keeps.
+
+    Everything is in the terms of `problem`: for a price, in the solver's coordinates and in the
+    time to maturity. Points x have shape (d, ...), and a time t defaults to `end`.
+
+    Attributes:
+        mesh, degree, problem: what was solved.
+        start, end: the interval of time.
+        points: the requested points, shape (d, n).
+    """
+
+    def __init__(self, trial: Trial, index: int) -> None:
+        plan = trial.result.discretisation
+        self._trial = trial
+        self._legs = [k for k, slab in enumerate(plan.slab_of_leg) if slab == index]
+        self._system = trial.result.reported.systems[self._legs[0]]
+        self._space = self._system.space
+        self.mesh, self.degree, self.problem = self._space.mesh, plan.degree, plan.problem
+        self.start = plan.schedule.legs[self._legs[0]].start
+        self.end = plan.schedule.legs[self._legs[-1]].end
+        self.points = trial.goal.points
+
+    def __repr__(self) -> str:
+        return f"<slab from t = {self.start:g} to {self.end:g} on a {repr(self.mesh)[1:]}"
+
+    @cached_property
+    def _frames(self) -> Frames:
+        return Frames.joined([self._trial.frames[k] for k in self._legs])
+
+    @cached_property
+    def _adjoint(self) -> Frames:
+        return Frames.joined([self._trial.adjoint[k] for k in self._legs])
+
+    @property
+    def times(self) -> Array:
+        """At which the solution is held. It is linear in between."""
+        return self._frames.times.copy()
+
+    def _time(self, t: float | None) -> float:
+        return (
+            self.end if t is None else checks.number("t", t, at_least=self.start, at_most=self.end)
+        )
+
+    def _state(self, t: float | None) -> Array:
+        if self._time(t) == self.end:
+            return self._trial.result.reported.trajectory.ends[self._legs[-1]][: self._space.size]
+        return self._frames.at(self._time(t))[: self._space.size]
+
+    def _located(self, x: Any) -> tuple[Indices, Array]:
+        if np.shape(x)[:1] != (d := self.mesh.dimension,):
+            raise ValueError(f"x must have shape ({d}, ...), got {np.shape(x)}")
+        return locate(self.mesh, np.asarray(x, dtype=float).reshape(d, -1))
+
+    def values(self, x: Any, t: float | None = None) -> Array:
+        """The solution."""
+        return self._space.values(self._state(t), *self._located(x)).reshape(np.shape(x)[1:])
+
+    def gradient(self, x: Any, t: float | None = None) -> Array:
+        """Its gradient, shape (d, ...)."""
+        return self._space.derivatives(self._state(t), *self._located(x))[0].reshape(np.shape(x))
+
+    def adjoint(self, x: Any, t: float | None = None) -> Array:
+        """Roughly, the effect on the requested values of an error in the solution at x and t."""
+        z = self._adjoint.at(self._time(t))
+        return self._space.values(z, *self._located(x)).reshape(np.shape(x)[1:])
+
+    @cached_property
+    def indicators(self) -> Indicators:
+        """By the solve's `estimator`."""
+        return self._trial.estimator(self)
+
+    @cached_property
+    def metric(self) -> Metric:
+        """The one that this solution asks for, at the complexity of its mesh."""
+        return self._trial.metric(self)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: "Axes | None" = None,
+        show: str = "indicators",
+    ) -> "Figure":
+        """Draw the "mesh", or on it the "solution" at `end`, the "indicators" or the "metric".
+
+        In 1D, "table" draws the indicators against space and time. A price is drawn in the model's
+        variables, and 3D by a slice through the first requested point.
+        """
+        from fempricing.plotting import meshes
+
+        goal = self._trial.goal
+        frame = goal.frame_at(self.end)
+        place = frame.states if frame else None
+        view = meshes.View(self.mesh, goal.variables, place, self.points[:, 0])
+        if checks.choice("show", show, _SHOWN) == "mesh":
+            return meshes.plot_cells(view, None, "", path, ax)
+        if show == "metric":
+            return meshes.plot_metric(view, self.metric.tensors, path, ax)
+        if show == "indicators":
+            return meshes.plot_cells(view, self.indicators.cells, "indicator", path, ax)
+        if show == "table":
+            times = np.append(self.start, self.indicators.times)
+            label = "time to maturity" if frame else "t"
+            return meshes.plot_table(view, times, self.indicators.table, label, path, ax)
+
+        def values(x: Array) -> Array:
+            return self.values(x) * (frame.weight(x) if frame else 1)
+
+        return meshes.plot_field(view, values, "price" if frame else "u", path, ax)
+
+
+def slabs_of(trial: Trial) -> tuple[Slab, ...]:
+    return tuple(Slab(trial, k) for k in range(len(trial.result.discretisation.meshes)))
