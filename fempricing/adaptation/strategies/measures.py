@@ -8,13 +8,15 @@ from fempricing.adaptation.frames import Frames
 from fempricing.adaptation.indicators import contributions
 from fempricing.adaptation.metrics import vertices
 from fempricing.adaptation.metrics.metric import Metric, error_metrics
+from fempricing.adaptation.metrics.tensors import product_bound
 from fempricing.adaptation.slab import Slab
 from fempricing.adaptation.strategies.base import rate
+from fempricing.forms.coefficients import coefficients
 from fempricing.support.arrays import Array, Indices
 
 _MOST_FRAMES = 14
-_LONGEST = 30.0
-"""The aspect ratio, beyond that of the domain, that a shape may have if indicators size it."""
+_LEAST_DIFFUSION = 1e-7
+"""In units of the domain and the horizon. It gives a shape where the form's own vanishes."""
 
 
 def _metrics(slab: Slab, states: Array, recovery: str) -> list[Metric]:
@@ -56,30 +58,47 @@ def transient(slab: Slab, recovery: str) -> Metric:
 
 
 def goal(slab: Slab, recovery: str) -> Metric:
-    """The intersection over time, weighted by the adjoint z.
+    """Weighted by the adjoint z: the error in the goal is ∫∫ A ∇(u − Iu)·∇(z − Iz)."""
+    frames, weights = _periods(slab)
+    adjoint = np.array([slab._adjoint.at(t) for t in frames.times])
+    return _of_product(
+        slab, weights, *(_metrics(slab, x, recovery) for x in (frames.states, adjoint))
+    )
 
-    An error s in the solution changes the goal by ∫∫ s ∂z/∂t − a(s, z), and both terms are about
-    s·z / (T − t). At a fresh kink the higher derivatives are large, but what they leave is so
-    fine that it soon decays: a factor (age / T)^((p − 1) / 2) takes their growth back out.
+
+def energy(slab: Slab, recovery: str) -> Metric:
+    """Of ∫∫ A ∇(u − Iu)·∇(u − Iu)."""
+    frames, weights = _periods(slab)
+    own = _metrics(slab, frames.states, recovery)
+    return _of_product(slab, weights, own, own)
+
+
+def _periods(slab: Slab) -> tuple[Frames, Array]:
+    """Snapshots, and the time that each stands for.
+
+    At a fresh kink the higher derivatives are large, but the error that they leave is so fine that
+    it soon decays: a factor (age / T)^((p − 1) / 2) takes their growth back out.
     """
-    (frames, ages), horizon = _snapshots(slab), slab.problem.horizon
-    mesh, dofs = slab.mesh, slab._space.dofs
-    edges = np.array([slab.start, *(frames.times[1:] + frames.times[:-1]) / 2, slab.end])
-    periods = -np.diff(np.log(1.002 * horizon - edges))
-    factors = periods * (np.maximum(ages / horizon, 1e-4)) ** ((slab.degree - 1) / 2)
-    volumes, weighted = vertices.cell_volumes(mesh), []
-    around = np.maximum(vertices.summed(mesh, volumes), 1e-300)
-    for t, factor, metric in zip(
-        frames.times, factors, _metrics(slab, frames.states, recovery), strict=True
-    ):
-        z = np.abs(slab._adjoint.at(t)).reshape(-1, slab._space.size).sum(axis=0)
-        density = vertices.summed(mesh, volumes * z[dofs].mean(axis=1)) / around
-        weighted.append(metric.weight(factor * density))
-    return weighted[0].intersect(*weighted[1:])
+    frames, ages = _snapshots(slab)
+    edges = [slab.start, *(frames.times[1:] + frames.times[:-1]) / 2, slab.end]
+    taper = np.maximum(ages / slab.problem.horizon, 1e-4) ** ((slab.degree - 1) / 2)
+    return frames, np.diff(edges) * taper
+
+
+def _of_product(slab: Slab, weights: Array, first: list[Metric], second: list[Metric]) -> Metric:
+    """A product of two gradients' errors is of order 2p, like an interpolation of degree 2p − 1."""
+    mesh, horizon = slab.mesh, slab.problem.horizon
+    middle, sides = (slab.start + slab.end) / 2, vertices.extent(mesh)
+    matrix = coefficients(slab.problem.form, mesh.centres()[:, :, None], middle)[1:, 1:, :, 0]
+    diffusion = vertices.averaged(mesh, np.moveaxis(matrix, 2, 0))
+    diffusion = (diffusion + diffusion.mT) / 2 + _LEAST_DIFFUSION * np.diag(sides**2) / horizon
+    one, other = (np.array([metric.tensors for metric in metrics]) for metrics in (first, second))
+    tensors = product_bound(weights, one, other, diffusion, slab.degree, sides)
+    return Metric(mesh, tensors, 2 * slab.degree - 1)
 
 
 def indicators(slab: Slab, recovery: str) -> Metric:
-    """Shapes from the solution, and the sizes that give all cells the same indicator.
+    """Shapes that suit the estimator's norm, and the sizes that give all cells the same indicator.
 
     A cell cut into n keeps n^(−rate / d) of its share, so the least sum for a number of cells comes
     with n ∝ share^(d / (d + rate)).
@@ -89,16 +108,16 @@ def indicators(slab: Slab, recovery: str) -> Metric:
     pieces = pieces if pieces.any() else np.ones_like(pieces)
     volumes = np.maximum(vertices.summed(mesh, vertices.cell_volumes(mesh)), 1e-300)
     density = vertices.summed(mesh, pieces) / volumes
-    units = np.outer(*[vertices.extent(mesh)] * 2)
-    shapes = transient(slab, recovery).tensors * units
-    floor = np.trace(shapes, axis1=1, axis2=2) / _LONGEST**2
-    shapes = shapes + np.eye(d) * np.where(floor > 1e-90, floor, 1)[:, None, None]
+    shapes = (goal if slab.indicators.norm == "goal" else energy)(slab, recovery).tensors
+    size = np.trace(shapes, axis1=1, axis2=2)[:, None, None]
+    shapes = np.where(size > 0, shapes / np.where(size > 0, size, 1), np.eye(d))
     scales = (density**2 / np.linalg.det(shapes)) ** (1 / d)
-    return Metric(mesh, scales[:, None, None] * shapes / units, slab.degree)
+    return Metric(mesh, scales[:, None, None] * shapes, slab.degree)
 
 
 MEASURES: dict[str, tuple[Callable[[Slab, str], Metric], float]] = {
     "goal": (goal, 1),
+    "energy": (energy, 1),
     "final": (final, 2),
     "transient": (transient, 2),
     "indicators": (indicators, np.inf),

@@ -29,8 +29,11 @@ class Remeshing(Strategy):
     """Remesh to a metric whose complexity grows until the tolerance is met.
 
     Attributes:
-        metric: "goal", "final", "transient", "indicators", or a function from a `Slab` to a
-            `Metric`. By default "goal" with the dual-weighted estimator, else "indicators".
+        metric: what the mesh is made for. "goal" is the error at the requested points, weighted by
+            the adjoint; "energy" that in the energy norm; "final" the error of interpolating the
+            solution at the end, and "transient" at all times. "indicators" takes the sizes from the
+            estimator, and is the default unless that is dual-weighted, when "goal" is. It may also
+            be a function from a `Slab` to a `Metric`.
         complexity: fixes it instead. The mesh is then made `passes` times, each from the solution
             on the one before, whatever the estimate is.
         intervals: the number of meshes in the march, each for an equal part of the time; or the
