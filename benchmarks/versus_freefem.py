@@ -67,7 +67,9 @@ def main(argv: Sequence[str] | None = None) -> list[float]:
     )
     given, case, gains = parser.parse_args(argv), BASKETS[2], []
     if (program := next(filter(None, map(shutil.which, PROGRAMS)), None)) is None:
-        print("FreeFem++ is not installed, so nothing was compared. On Debian: apt install freefem++")
+        print(
+            "FreeFem++ is not installed, so nothing was compared. On Debian: apt install freefem++"
+        )
         return gains
     print("    err  ratio | its vertices, error | our vertices, error | its error over ours")
     for tolerance in given.tolerances:
@@ -76,8 +78,8 @@ def main(argv: Sequence[str] | None = None) -> list[float]:
             count, ours = at_most(case, vertices)
             gains.append(theirs / ours)
             print(
-                f"{tolerance:7.0e} {ratio:6.1f} | {vertices:9d}  {theirs:.2e} | {count:9d}  {ours:.2e} | "
-                f"{gains[-1]:.2f}"
+                f"{tolerance:7.0e} {ratio:6.1f} | {vertices:9d}  {theirs:.2e} | "
+                f"{count:9d}  {ours:.2e} | {gains[-1]:.2f}"
             )
     return gains
 

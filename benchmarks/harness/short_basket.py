@@ -1,4 +1,4 @@
-"""A one-week put on a basket, solved with P1 elements in the prices themselves, and its L² error."""
+"""A one-week put on a basket, with P1 elements in the prices themselves, and its L² error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ SIDE, MATURITY, RATE, CORRELATION = 4.0, 1 / 52, 0.03, 0.3
 class ShortBasket:
     vols: tuple[float, ...]
     weights: tuple[float, ...]
+    atol: float
+    """It sets how finely the payoff is integrated and the time is marched, and nothing else."""
     samples: int = 2**17
 
     @property
@@ -34,7 +36,9 @@ class ShortBasket:
     def solve(self, mesh: Any, adaptation: Any = None) -> fp.Solution:
         at = [1.0] * len(self.vols)
         choices = {"degree": 1, "mesh": mesh, "adaptation": adaptation, "max_dofs": 10**7}
-        return fp.price(self.model, self.option, at, 1e-3, verify=False, max_seconds=3600, **choices)
+        return fp.price(
+            self.model, self.option, at, 0, self.atol, verify=False, max_seconds=3600, **choices
+        )
 
     def uniform(self, cells: int, mirrored: bool = False) -> Any:
         """Each square or cube cut around a diagonal, which crosses the kink unless mirrored."""
@@ -85,4 +89,7 @@ class ShortBasket:
         return np.exp(-RATE * MATURITY) * total
 
 
-BASKETS = {2: ShortBasket((0.3, 0.2), (0.6, 0.4)), 3: ShortBasket((0.3, 0.2, 0.25), (0.4, 0.3, 0.3))}
+BASKETS = {
+    2: ShortBasket((0.3, 0.2), (0.6, 0.4), 1e-5),
+    3: ShortBasket((0.3, 0.2, 0.25), (0.4, 0.3, 0.3), 1e-3),
+}

@@ -52,6 +52,9 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
     deadline = Deadline(started + max(options.max_seconds, _GRACE), binding=False)
     try:
         while True:
+            if goal.frame:
+                for mesh in plan.meshes:
+                    mesh.chart = goal.frame.chart.name, goal.frame.name
             latest = estimate(plan, goal, accuracy, deadline)
             result = calibrated(latest, result) if result and options.verify else latest
             # Below the rounding error, aim for what can be had.

@@ -27,6 +27,8 @@ class Mesh:
 
     origin = ""
     """The generator that made the mesh, or the one that it was refined from."""
+    chart: tuple[str, str] | None = None
+    """The names of the coordinates and the frame of the price that it is for, if it is for one."""
 
     def __init__(
         self,

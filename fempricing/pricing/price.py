@@ -18,7 +18,7 @@ from fempricing.forms.coordinates import COORDINATES
 from fempricing.forms.frame import FRAMES
 from fempricing.forms.option_claims import option_claims
 from fempricing.forms.translation import Choices
-from fempricing.meshing import Box
+from fempricing.meshing import Box, Mesh
 from fempricing.meshing.sources import as_domain
 from fempricing.models.sde import Model
 from fempricing.pricing import views
@@ -164,7 +164,15 @@ def _geometry(
         checks.choice("frame", frame, FRAMES)
     if domain is not None and not isinstance(domain, Box):
         raise TypeError(f"domain must be a Box in the model's variables, got {domain!r}")
-    if isinstance(mesh, skfem.Mesh):
+    if isinstance(mesh, Mesh) and mesh.chart:
+        if coordinates not in (None, mesh.chart[0]) or frame not in (None, mesh.chart[1]):
+            raise ValueError(
+                "the mesh is in coordinates={!r} and frame={!r}, and fits no others".format(
+                    *mesh.chart
+                )
+            )
+        coordinates, frame = mesh.chart[0], "fixed" if mesh.chart[1] == "fixed" else frame
+    elif isinstance(mesh, Mesh | skfem.Mesh):
         if domain is not None or coordinates not in (None, "identity") or frame == "moving":
             raise ValueError(
                 "a mesh of the user's own is in the model's variables and is the "

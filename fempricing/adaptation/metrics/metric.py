@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 
 _FLATTEST = 1e6
 """The largest aspect ratio that is told apart from infinity."""
-_LARGEST = 0.5
-"""No cell is asked to be longer than this part of the domain."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +108,7 @@ class Metric:
 
     @property
     def complexity(self) -> float:
-        """∫ √det M. A mesh made to it has about as many vertices in 1D and 2D, and twice in 3D."""
+        """∫ √det M, to which the number of vertices of a fine mesh is in proportion."""
         return float(vertices.vertex_volumes(self.mesh) @ np.sqrt(self._values).prod(axis=1))
 
     def normalise(
@@ -141,9 +139,7 @@ class Metric:
         values = values * weights[:, None]
         if complexity is not None:
             wanted = checks.positive("complexity", complexity)
-            least = min(
-                max(least, (_LARGEST * math.hypot(*vertices.extent(self.mesh))) ** -2), most
-            )
+            least = min(max(least, math.hypot(*vertices.extent(self.mesh)) ** -2), most)
             scale = _scale_for(wanted, values, volumes, least, most)
         else:
             errors = _error_constant(d, self.degree, p == math.inf) * weights ** (-order / 2)
@@ -194,7 +190,9 @@ class Metric:
 
         `remesher` is "mmg" (2D and 3D), "bamg" (2D) or "equidistribution" (1D).
         """
-        return remeshing.remesh(self.mesh.simplices(), within_domain(self).tensors, remesher)
+        mesh = remeshing.remesh(self.mesh.simplices(), within_domain(self).tensors, remesher)
+        mesh.chart = self.mesh.chart
+        return mesh
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, ax: "Axes | None" = None
@@ -206,8 +204,8 @@ class Metric:
 
 
 def within_domain(metric: Metric) -> Metric:
-    """With no size that is long beside the domain."""
-    lengths = _LARGEST * vertices.extent(metric.mesh)
+    """With no size that is longer than the domain."""
+    lengths = vertices.extent(metric.mesh)
     return metric.intersect(Metric(metric.mesh, np.diag(lengths**-2.0)))
 
 
@@ -217,7 +215,12 @@ def error_metrics(space: Space, states: Array, recovery: str = "patch") -> list[
     found: list[Array]
     if degree == 1:  # in units of the domain's sides, so that the axes' own units do not matter
         units = np.outer(*[vertices.extent(mesh)] * 2)
-        found = [spectral(h * units, np.abs) / units for h in hessians(space, states, recovery)]
+        # Noise along a front would pass for curvature. It cancels only while it has its sign.
+        smoothed = [
+            vertices.averaged(mesh, hessian[mesh.cells].mean(axis=1))
+            for hessian in hessians(space, states, recovery)
+        ]
+        found = [spectral(hessian * units, np.abs) / units for hessian in smoothed]
     elif checks.choice("recovery", recovery, RECOVERIES) != "patch":
         raise ValueError(f"recovery={recovery!r} is for degree 1; degree {degree} needs 'patch'")
     else:

@@ -54,7 +54,7 @@ class Remeshing(Strategy):
     min_size: float | None = None
     max_size: float | None = None
     max_aspect: float | None = None
-    gradation: float | None = 2.0
+    gradation: float | None = 3.0
     recovery: str = "patch"
     remesher: str | None = None
 
