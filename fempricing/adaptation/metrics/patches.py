@@ -13,8 +13,8 @@ from fempricing.meshing.cells import lagrange
 from fempricing.solvers.space import Space
 from fempricing.support.arrays import Array, Indices, Mask
 
-_SURPLUS = 1.6
-"""A patch has at least this many nodes for each coefficient."""
+_SURPLUS, _LINEAR_SURPLUS = 1.2, 1.6
+"""The least number of nodes for each coefficient. Nodal values of degree 1 are the noisiest."""
 _MOST_RINGS = 6
 _RIDGE, _DETERMINED = 1e-9, 1e-5
 _CHUNK = 2**22
@@ -33,6 +33,7 @@ class PatchFit:
         self._nodes, self._states = space.nodes.T, states.T
         d, n = mesh.points.shape
         size = len(exponents(d, degree))
+        least = size * (_SURPLUS if space.degree > 1 else _LINEAR_SURPLUS)
         self.frames = np.tile(np.eye(d), (n, 1, 1))
         self.coefficients = np.zeros((n, size, len(states)))
         left, around = np.unique(mesh.cells), vertices.neighbours(mesh)
@@ -42,7 +43,7 @@ class PatchFit:
         for ring in range(1, _MOST_RINGS + 1):
             patches = inner @ nodes
             counts, done = np.diff(patches.indptr), np.zeros(len(left), dtype=bool)
-            for count in np.unique(counts[(counts >= _SURPLUS * size) | (ring == _MOST_RINGS)]):
+            for count in np.unique(counts[(counts >= least) | (ring == _MOST_RINGS)]):
                 rows = np.flatnonzero(counts == count)
                 for some in np.array_split(rows, len(rows) * count * size // _CHUNK + 1):
                     members = patches.indices[patches.indptr[some, None] + np.arange(count)]
