@@ -13,12 +13,13 @@ from fempricing.meshing.grading import Axis
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.support import checks
-from fempricing.support.arrays import Array, Indices, Mask, PointFunction, column
+from fempricing.support.arrays import Array, Indices, Mask, PointFunction
 from fempricing.support.warnings import FallbackWarning, warn
 
 SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 KINK, CORE = "kink", "core"
-_ON_PLANE = 1e-12
+_NEGLIGIBLE, _NEAR_CURVE = 1e-6, 1e-3
+"""How far a face may be from a plane, and a curved one from a curve, relative to its cell."""
 
 
 @dataclass(frozen=True)
@@ -112,18 +113,16 @@ class GradedBox(Domain):
         """Faces on the kinks and the axes' vertices are named "kink", and on the core "core"."""
         on_face = mesh.geometry.on_face
         x = np.stack([mesh.nodes[:, :, nodes] for nodes in on_face], axis=2)  # (d, m, faces, k)
-        lower, upper = np.array([axis.core for axis in self.axes]).T
-        slack = _ON_PLANE * np.array([axis.upper - axis.lower for axis in self.axes])
+        lower, upper = np.array([axis.core for axis in self.axes]).T[:, :, None, None]
+        slack = (_NEGLIGIBLE * np.ptp(mesh.nodes, axis=2))[:, :, None]
         kink, core = np.zeros((2, *mesh.exterior.shape), dtype=bool)
         for k, axis in enumerate(self.axes):
-            flat = np.ptp(x[k], axis=2) <= slack[k]
+            low, high = x[k].min(axis=2), x[k].max(axis=2)
             for faces, places in ((kink, axis.vertices), (core, axis.core)):
-                gaps = np.abs(x[k, flat, :1] - np.array(places))
-                faces[flat] |= (gaps <= slack[k]).any(axis=1)
+                for place in places:
+                    faces |= np.maximum(high - place, place - low) <= slack[k]
         centres = x.mean(axis=3)
-        core &= (
-            (centres > column(lower - slack, centres)) & (centres < column(upper + slack, centres))
-        ).all(axis=0)
+        core &= ((centres > lower - slack) & (centres < upper + slack)).all(axis=0)
         for function in self.kinks:
             kink |= _faces_on_zeros(mesh, function)
         boundaries = dict(mesh.boundaries)
@@ -181,6 +180,7 @@ def _faces_on_zeros(mesh: Mesh, function: PointFunction) -> Mask:
     with np.errstate(all="ignore"):
         values = np.abs(function(x.reshape(len(x), -1))).reshape(x.shape[1:])
     size = np.where(np.isfinite(values), values, 0).max(axis=1)
-    faces = np.transpose([values[:, on].max(axis=1) < 1e-6 * size for on in basis.on_face])
+    size *= np.where(mesh.curved, _NEAR_CURVE, _NEGLIGIBLE)
+    faces = np.transpose([values[:, on].max(axis=1) < size for on in basis.on_face])
     numbers = mesh.face_numbers()
     return np.isin(numbers, numbers[faces])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fempricing.meshing.gmsh_session import current_mesh, session
+from fempricing.meshing.gmsh_session import generated_mesh, session
 from fempricing.meshing.grading import Axis
 from fempricing.meshing.mesh import Mesh
 from fempricing.support.arrays import Array, PointFunction, column
@@ -31,7 +31,7 @@ def mesh_around_curves(axes: Sequence[Axis], curves: Sequence[PointFunction], si
     def scaled(curve: PointFunction) -> PointFunction:
         return lambda z: curve(column(origin, z) + column(unit, z) * z)
 
-    def cell_size(_dim: int, _tag: int, x: float, y: float, *_: float) -> float:
+    def cell_size(x: float, y: float) -> float:
         across, up = (np.interp(z, ticks[k], scales[k]) / unit[k] for k, z in enumerate((x, y)))
         return float(size * max(across, up))
 
@@ -49,11 +49,10 @@ def mesh_around_curves(axes: Sequence[Axis], curves: Sequence[PointFunction], si
             tools += [(1, _spline(occ, path)) for path in _trace(scaled(curve), ticks)]
         occ.fragment([(2, occ.addRectangle(0, 0, 0, *extent))], tools)
         occ.synchronize()
-        gmsh.model.mesh.setSizeCallback(cell_size)
-        gmsh.model.mesh.generate(2)
-        raw = current_mesh(gmsh, 2)
+        raw = generated_mesh(gmsh, 2, cell_size)
     for curve in curves if raw.order > 1 else ():
         _snap(raw, scaled(curve))
+    raw.follow_nodes()
 
     def placed(z: Array) -> Array:
         return column(origin, z) + column(unit, z) * z

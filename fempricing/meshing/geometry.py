@@ -12,8 +12,8 @@ import numpy as np
 from fempricing.meshing.domain import Domain
 from fempricing.meshing.gmsh_session import (
     GmshUnavailableError,
-    current_mesh,
     explain,
+    generated_mesh,
     plain_text,
     session,
 )
@@ -61,8 +61,7 @@ class Geometry(Domain):
         largest = 0.3 * size * np.linalg.norm(upper - lower)
         put("Mesh.MeshSizeMax", min(get("Mesh.MeshSizeMax"), largest))
         put("Mesh.MeshSizeFactor", get("Mesh.MeshSizeFactor") * self.scale)
-        gmsh.model.mesh.generate(d)
-        return current_mesh(gmsh, d)
+        return generated_mesh(gmsh, d)
 
     def degraded(self, mesh: Mesh) -> tuple[Mesh, Indices] | None:
         if mesh.order == 1:

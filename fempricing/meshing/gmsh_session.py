@@ -1,9 +1,10 @@
 """Safe use of gmsh, which has one global state and strict files, and reading its current mesh."""
 
 import codecs
+import math
 import re
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -16,6 +17,8 @@ _LOCK = threading.RLock()
 
 CURVED_ORDER = {1: 1, 2: 8, 3: 6}
 """The degree of the polynomials that render curved cells, by dimension."""
+
+_UNFOLDINGS = 6
 
 _OPTIONS = {
     "General.Terminal": 0,
@@ -40,7 +43,7 @@ class GmshUnavailableError(ImportError):
     """gmsh, or a system library that it needs, cannot be loaded."""
 
 
-def _load() -> Any:
+def load_gmsh() -> Any:
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -76,7 +79,7 @@ def session(options: dict[str, float], touched: Iterable[str] = ()) -> Iterator[
 
     `touched` names other options that may be changed, such as those that a script sets.
     """
-    gmsh = _load()
+    gmsh = load_gmsh()
     with _LOCK:
         own = not gmsh.isInitialized()
         if own:  # the default signal handler fails off the main thread and takes over Ctrl-C
@@ -100,6 +103,36 @@ def session(options: dict[str, float], touched: Iterable[str] = ()) -> Iterator[
                 gmsh.model.setCurrent(previous)
                 for name, value in saved.items():
                     gmsh.option.setNumber(name, value)
+
+
+def generated_mesh(gmsh: Any, d: int, size: Callable[[float, float], float] | None = None) -> Mesh:
+    """Mesh the model, with cells of at most `size(x, y)`.
+
+    gmsh bends an edge onto its curve without regard to the cell. So a plane mesh is made again,
+    finer around each cell that this folds.
+    """
+    spots: list[tuple[float, float, float]] = []
+
+    def callback(_dim: int, _tag: int, x: float, y: float, _z: float, given: float) -> float:
+        limits = [h + 0.5 * max(math.hypot(x - a, y - b) - h, 0) for a, b, h in spots]
+        return min([size(x, y) if size else given, *limits])
+
+    for _ in range(_UNFOLDINGS):
+        if size or spots:
+            gmsh.model.mesh.setSizeCallback(callback)
+        if spots:
+            gmsh.model.mesh.clear()
+        gmsh.model.mesh.generate(d)
+        mesh = current_mesh(gmsh, d)
+        if d != 2 or mesh.order == 1:
+            break
+        folded = np.flatnonzero(mesh.least_jacobians(np.arange(len(mesh.cells))) < -1e-6)
+        if not folded.size:
+            break
+        corners = mesh.points[:, mesh.cells[folded]]
+        sizes = np.hypot(*np.ptp(corners, axis=2)) / 3
+        spots += map(tuple, np.vstack([corners.mean(axis=2), sizes]).T.tolist())
+    return mesh
 
 
 def current_mesh(gmsh: Any, d: int) -> Mesh:

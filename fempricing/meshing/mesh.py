@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from fempricing.support import checks
 from fempricing.support.arrays import Array, Indices, Mask, invert
 
 _BATCH = 20_000
+_ROUNDING = 1e-13
 ON_BOUNDARY = 1e-9
 """A point this far outside a cell, relative to its size, still counts as in it."""
 
@@ -62,6 +64,14 @@ class Mesh:
     def geometry(self) -> Lagrange:
         return lagrange(self.cell, self.order)
 
+    def follow_nodes(self) -> None:
+        """Move the vertices to the corner nodes, where more than rounding separates the two."""
+        self.points = self.points.copy()
+        corners = self.nodes[:, :, self.geometry.weights.argmax(axis=0)]
+        for x, wanted in zip(self.points, corners, strict=True):
+            apart = np.abs(x[self.cells] - wanted) > _ROUNDING * np.abs(x).max()
+            x[self.cells[apart]] = wanted[apart]
+
     def map(self, reference: Array) -> Array:
         """The images in every cell of reference points (d, q), shape (d, m, q)."""
         origin = self.nodes[:, :, :1]  # differences keep the digits of small cells far from zero
@@ -71,6 +81,14 @@ class Mesh:
         """∂xᵢ/∂Xⱼ in every cell, shape (d, d, m, q), with q = 1 if it is constant."""
         gradients = self.geometry.gradients(reference[:, :1] if self.affine else reference)
         return (self.nodes - self.nodes[:, :, :1])[:, None] @ gradients.swapaxes(1, 2)
+
+    def least_jacobians(self, cells: Indices) -> Array:
+        """Each one's least determinant over its mean one: negative if the cell folds."""
+        gradients = self.geometry.gradients(lagrange(self.cell, self.order + 2).nodes)
+        nodes = self.nodes[:, cells] - self.nodes[:, cells, :1]
+        determinants = invert(nodes[:, None] @ gradients.swapaxes(1, 2))[1]
+        means = determinants.mean(axis=1, keepdims=True)
+        return (determinants / np.where(means == 0, -np.inf, means)).min(axis=1)
 
     def map_points(self, cells: Indices, reference: Array) -> tuple[Array, Array]:
         """The image of each reference point in its own cell, and the Jacobian there."""
@@ -157,7 +175,7 @@ class Mesh:
         """The cells whose map is not affine, by more than the rounding of their nodes."""
         straight = np.einsum("ijm,jk->imk", self._edges, self.geometry.nodes)
         gaps = np.abs(self.nodes - self.nodes[:, :, :1] - straight).max(axis=2)
-        return (gaps > 1e-13 * np.abs(self.nodes).max(axis=(1, 2))[:, None]).any(axis=0)
+        return (gaps > _ROUNDING * np.abs(self.nodes).max(axis=(1, 2))[:, None]).any(axis=0)
 
     def _locate_curved(self, points: Array) -> tuple[Indices, Array]:
         which, cells = self._tree.candidates(points)
@@ -211,7 +229,12 @@ class Mesh:
                 f"{marked.dtype} of shape {marked.shape}"
             )
         counts, mesh = checks.count("times", times) * marked, self.simplices()
-        return mesh._from(refinement.bisect(mesh.cell, mesh.points, mesh.cells, counts))
+        # Edges are compared in units of the usual cell's extent on each axis, lest all cuts go
+        # across the axis with the largest numbers. Powers of four keep both digits and shapes.
+        extents = np.log2(np.ptp(mesh.points[:, mesh.cells], axis=2)).mean(axis=1, keepdims=True)
+        unit = 4 ** np.round((extents - extents[0]) / 2)
+        children = refinement.bisect(mesh.cell, mesh.points / unit, mesh.cells, counts)
+        return mesh._from(replace(children, points=children.points * unit))
 
     def simplices(self) -> "Mesh":
         """The mesh with each cube cut into simplices."""
@@ -235,6 +258,8 @@ class Mesh:
             nodes = np.einsum("imb,mkb->imk", self.nodes[:, parents], values)
         mesh = Mesh(children.cell, children.points, children.cells, boundaries, nodes, self.order)
         mesh.origin = self.origin
+        if self.order > 1:  # a new vertex lies on the curved edge, not on its chord
+            mesh.follow_nodes()
         return mesh
 
     def restricted(self, keep: Mask, name_faces: Callable[[Array], Mapping[str, Mask]]) -> "Mesh":
@@ -260,11 +285,17 @@ class Mesh:
 
     def faces_among(self, facets: Indices) -> Mask:
         """The boundary made of the given facets, each a row of vertex numbers."""
+        return self.facet_positions(facets) >= 0
+
+    def facet_positions(self, facets: Indices) -> Indices:
+        """Which of the facets each face is, or −1, shape (m, faces)."""
         own = self.cells[:, self.cell.faces]
         rows = np.concatenate([own.reshape(-1, own.shape[2]), facets])
         numbers = refinement.shared_numbers(rows, np.ones((1, own.shape[2]), dtype=int))[:, 0]
         count = len(rows) - len(facets)
-        return np.isin(numbers[:count], numbers[count:]).reshape(own.shape[:2])
+        positions = np.full(numbers.max() + 1, -1)
+        positions[numbers[count:]] = np.arange(len(facets))
+        return positions[numbers[:count]].reshape(own.shape[:2])
 
     def to_skfem(self) -> Any:
         """The straight-sided scikit-fem mesh, with the boundaries' names."""

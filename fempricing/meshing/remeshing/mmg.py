@@ -1,77 +1,76 @@
-"""MMG, through mmgpy: it splits, collapses, swaps and moves until the edges fit the metric."""
+"""MMG, as mmgpy ships it: it splits, collapses, swaps and moves until the edges fit the metric.
 
-import threading
-from typing import Any
+Its programs are run, not its Python classes. The library resets the process's signal handlers, so
+that Ctrl-C would end Python, and the classes drop open interior lines in 2D.
+"""
+
+import importlib.util
+import shutil
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from fempricing.meshing.remeshing.skeleton import Draft, Skeleton
+from fempricing.meshing.remeshing import medit
+from fempricing.meshing.remeshing.programs import run
+from fempricing.meshing.remeshing.skeleton import Draft, Skeleton, oriented
 from fempricing.meshing.remeshing.validity import RemeshError
-from fempricing.support.arrays import Array, Indices, invert
-
-_LOCK = threading.Lock()
-"""MMG chooses its routines for each dimension and metric through global function pointers."""
+from fempricing.support.arrays import Array, Indices
 
 
-def load() -> Any:
-    try:
-        import mmgpy
-    except (ImportError, OSError) as error:
-        raise ImportError(
-            f"mmgpy cannot be loaded ({error}). Install it with `pip install mmgpy`."
-        ) from error
-    return mmgpy
+def load(dimension: int) -> str:
+    """The program in mmgpy's wheel, or else the one that conda installs beside mmgpy."""
+    name, program = f"mmg{dimension}d_O3", None
+    if (spec := importlib.util.find_spec("mmgpy")) and spec.origin:
+        program = shutil.which(name, path=Path(spec.origin).parent / "bin") or shutil.which(name)
+    if program is None:
+        fault = f"its program {name} is missing" if spec else "it is not installed"
+        raise ImportError(f"mmgpy cannot be loaded ({fault}). Install it with `pip install mmgpy`.")
+    return program
 
 
-def generate(skeleton: Skeleton, tensors: Array) -> Draft:
-    mesh, patches, ridges = skeleton.mesh, skeleton.patches, skeleton.ridges
-    d, cells = mesh.dimension, mesh.cells.copy()
-    flipped = invert(mesh.jacobian(np.zeros((d, 1))))[1][:, 0] < 0
-    cells[flipped, :2] = cells[flipped, 1::-1]
-    sizes = np.linalg.eigvalsh(tensors) ** -0.5
-    options = {
-        "verbose": -1,
-        "hgrad": -1,
-        "hgradreq": -1,
-        "angle": 0,  # the ridges and corners are given
-        "hmin": sizes.min() / 10,
-        "hmax": sizes.max() * 10,
-        "hausd": sizes.max() * 10,
-        "opnbdy": 1,
+def generate(skeleton: Skeleton, tensors: Array, vertices: float) -> Draft:
+    """A mesh for the metric, which is expected to take about so many vertices."""
+    points, patches, ridges = skeleton.points, skeleton.patches, skeleton.ridges
+    d, cells = len(points), oriented(points, skeleton.cells)
+    sections = {
+        # With a label for each region, MMG loses the labels of some faces between them.
+        medit.SIMPLICES[d]: _labelled(cells, np.zeros(len(cells), dtype=int)),
+        medit.SIMPLICES[d - 1]: _labelled(patches.simplices, patches.groups),
+        medit.CORNERS: skeleton.corners + 1,
+        medit.REQUIRED_VERTICES: skeleton.corners + 1,
     }
-    library = load()
-    with _LOCK:
-        counts = {"vertices": len(tensors)}
-        if ridges is None:
-            work = library.MmgMesh2D()
-            work.set_mesh_size(**counts, triangles=len(cells), edges=len(patches.groups))
-            set_cells, set_facets = work.set_triangles, work.set_edges
-            get_cells, get_facets = work.get_triangles, work.get_edges_with_refs
-        else:
-            work = library.MmgMesh3D()
-            counts |= {"triangles": len(patches.groups), "edges": len(ridges.groups)}
-            work.set_mesh_size(**counts, tetrahedra=len(cells))
-            set_cells, set_facets = work.set_tetrahedra, work.set_triangles
-            get_cells, get_facets = work.get_tetrahedra, work.get_triangles_with_refs
-        work.set_vertices(np.ascontiguousarray(mesh.points.T))
-        set_cells(_integers(cells), _integers(skeleton.regions))
-        set_facets(_integers(patches.simplices), _integers(patches.groups + 1))
-        if ridges is not None:
-            work.set_edges(_integers(ridges.simplices), _integers(ridges.groups + 1))
-            work.set_ridge_edges(_integers(np.arange(len(ridges.groups))))
-        work.set_corners(_integers(skeleton.corners))
-        work.set_required_vertices(_integers(skeleton.corners))
-        work["tensor"] = np.ascontiguousarray(tensors[:, *np.triu_indices(d)])
+    if ridges is not None:
+        sections[medit.SIMPLICES[1]] = _labelled(ridges.simplices, ridges.groups)
+        sections[medit.RIDGES] = np.arange(len(ridges.groups)) + 1
+    sizes = np.linalg.eigvalsh(tensors) ** -0.5
+    work = vertices + len(tensors)
+    options = {
+        "-v": -1,
+        "-m": int(60 + 4e-3 * work),  # MB; by default it spends a second on clearing far more
+        "-hgrad": -1,
+        "-hgradreq": -1,
+        "-hmin": sizes.min() / 10,
+        "-hmax": sizes.max() * 10,
+        "-hausd": sizes.max() * 10,
+    }
+    flags = ["-nr", "-opnbdy"]  # ridges are given, not found by angle; patches may end anywhere
+    arguments = [*flags, *(str(word) for option in options.items() for word in option)]
+    with tempfile.TemporaryDirectory(prefix="fempricing-") as name:
+        folder = Path(name)
+        medit.write_mesh(folder / "old.meshb", points, sections)
+        medit.write_metric(folder / "old.solb", tensors)
+        files = ["-in", "old.meshb", "-met", "old.solb", "-out", "new.meshb"]
+        run([load(d), *arguments, *files], work, folder=folder)
         try:
-            work.remesh(**options)
-        except RuntimeError as error:
-            raise RemeshError(f"MMG failed: {error}") from error
-        facets, labels = (array.astype(int) for array in get_facets())
-        points, cells = work.get_vertices().T, get_cells().astype(int)
-    # An interior facet may come back once from each side.
-    rows = np.unique(np.column_stack([labels - 1, np.sort(facets, axis=1)])[labels > 0], axis=0)
-    return Draft(points, cells, rows[:, 1:], rows[:, 0])
+            points, simplices = medit.read_mesh(folder / "new.meshb", d)
+        except (OSError, ValueError, KeyError) as error:
+            raise RemeshError(f"its answer cannot be read ({error!r})") from error
+    facets = simplices[d - 1][simplices[d - 1][:, -1] > 0] - 1
+    facets[:, :-1].sort(axis=1)
+    facets = np.unique(facets, axis=0)  # an interior facet may come back once from each side
+    return Draft(points, simplices[d][:, :-1] - 1, facets[:, :-1], facets[:, -1])
 
 
-def _integers(values: Indices) -> Indices:
-    return np.ascontiguousarray(values, dtype=np.int32)
+def _labelled(simplices: Indices, labels: Indices) -> Indices:
+    return np.column_stack([simplices, labels]) + 1

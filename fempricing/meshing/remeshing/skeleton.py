@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.refinement import shared_numbers
-from fempricing.support.arrays import Array, Indices, Mask
+from fempricing.support.arrays import Array, Indices, Mask, invert
+
+ROUNDING = 64 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -40,59 +42,90 @@ class Pieces:
         return np.unique(self.groups, return_index=True)[1]
 
 
+@dataclass(frozen=True)
 class Skeleton:
-    """The patches of a simplex mesh, in 3D the straight ridges between them, and the corners.
+    """Straight simplices with their patches, in 3D the ridges between those, and the corners.
 
-    `rounding` is the uncertainty of a coordinate. In 2D, a patch runs on through the `smooth`
-    vertices, where it may bend.
+    `exterior` and each of the `names` are masks of the patches.
     """
 
-    def __init__(self, mesh: Mesh, rounding: float, smooth: Mask | None = None) -> None:
-        self.mesh = mesh
-        numbers = mesh.face_numbers()
-        named = np.zeros((1 + len(mesh.boundaries), numbers.max() + 1), dtype=bool)
-        for row, mask in zip(named, [mesh.exterior, *mesh.boundaries.values()], strict=True):
-            row[numbers[mask]] = True
-        kept = named.sum(axis=0) > 0
-        self.faces = np.unique(numbers, return_index=True)[1][kept]
-        """Each kept facet as a position in the flattened masks of the mesh."""
-        facets = mesh.cells[:, mesh.cell.faces].reshape(-1, mesh.dimension)[self.faces]
-        kinds = np.unique(named[:, kept], axis=1, return_inverse=True)[1].ravel()
-        self.patches = _group(mesh.points, facets, kinds, rounding, smooth)
-        self.exterior, *names = named[:, kept][:, self.patches.first]
-        self.names = dict(zip(mesh.boundaries, names, strict=True))
-        """Which patches bear each name."""
+    points: Array
+    cells: Indices
+    patches: Pieces
+    ridges: Pieces | None
+    corners: Indices
+    exterior: Mask
+    names: dict[str, Mask]
 
-        self.ridges: Pieces | None = None
-        self.corners = self.patches.joints[:, 0]
-        if mesh.dimension == 3:
-            self.ridges = _group(mesh.points, self.patches.joints, self._ridge_kinds(), rounding)
-            self.corners = np.union1d(self.ridges.joints, self._contacts(self.ridges))
+    @cached_property
+    def chains(self) -> list[Indices]:
+        """The vertices along each patch of a plane mesh, from corner to corner or right round."""
+        patches, corners = self.patches, set(self.corners.tolist())
+        links: list[dict[int, list[int]]] = [{} for _ in patches.first]
+        for (a, b), group in zip(patches.simplices.tolist(), patches.groups.tolist(), strict=True):
+            links[group].setdefault(a, []).append(b)
+            links[group].setdefault(b, []).append(a)
+        chains = []
+        for link in links:
+            start = min(link.keys() & corners or link)
+            chain = [start, link[start][0]]
+            while chain[-1] != start and len(link[chain[-1]]) == 2:
+                chain.append(sum(link[chain[-1]]) - chain[-2])
+            chains.append(np.array(chain))
+        return chains
 
-        rows, faces = np.nonzero(~kept[numbers])
-        self.regions = _components(len(mesh.cells), rows, mesh.neighbours[rows, faces])
-        """The part of the domain, as the patches cut it up, that each cell is in."""
 
-    def _ridge_kinds(self) -> Indices:
-        """Equal numbers for the ridge edges on which the same patches end."""
-        patches = self.patches
-        edges = np.vstack([patches.joints, _sides(patches.simplices).reshape(-1, 2)])
-        numbers, count = _numbers(edges), len(patches.joints)
-        labels = np.random.default_rng(0).integers(2**62, size=len(patches.first))
-        sums = np.zeros(numbers.max() + 1, dtype=np.int64)
-        np.add.at(sums, numbers[count:], np.repeat(labels[patches.groups], 3))
-        return sums[numbers[:count]]
+def kept_faces(mesh: Mesh) -> tuple[Indices, Mask]:
+    """Each exterior or named face once, as a position in a flattened mask of the mesh.
 
-    def _contacts(self, ridges: Pieces) -> Indices:
-        """Vertices at which a patch touches another, with no edge in common there."""
-        patches, size = self.patches, self.mesh.points.shape[1]
-        pairs = np.unique(patches.groups[:, None] * size + patches.simplices)
-        sides = _sides(patches.simplices).reshape(-1, 2)
-        numbers = _numbers(np.vstack([sides, ridges.simplices]))
-        on_ridge = np.isin(numbers[: len(sides)], numbers[len(sides) :])
-        ending = (np.repeat(patches.groups, 3)[:, None] * size + sides)[on_ridge]
-        inner = np.setdiff1d(pairs, ending) % size
-        return inner[np.bincount(pairs % size)[inner] > 1]
+    With them comes whether each is exterior, and whether it bears each name, (1 + names, faces).
+    """
+    numbers = mesh.face_numbers()
+    named = np.zeros((1 + len(mesh.boundaries), numbers.max() + 1), dtype=bool)
+    for row, mask in zip(named, [mesh.exterior, *mesh.boundaries.values()], strict=True):
+        row[numbers[mask]] = True
+    kept = named.sum(axis=0) > 0
+    return np.unique(numbers, return_index=True)[1][kept], named[:, kept]
+
+
+def find_skeleton(mesh: Mesh, smooth: Mask | None = None, sharp: Indices | None = None) -> Skeleton:
+    """In 2D, a patch runs on through the `smooth` vertices, and ends at the `sharp` ones."""
+    faces, named = kept_faces(mesh)
+    facets = mesh.cells[:, mesh.cell.faces].reshape(-1, mesh.dimension)[faces]
+    points = mesh.points / np.ptp(mesh.points, axis=1, keepdims=True)
+    patches = _group(
+        points, facets, np.unique(named, axis=1, return_inverse=True)[1].ravel(), smooth, sharp
+    )
+    ridges, corners = None, patches.joints[:, 0]
+    if mesh.dimension == 3:
+        sides = _sides(facets).reshape(-1, 2)
+        edges, joints = np.split(_numbers(np.vstack([sides, patches.joints])), [len(sides)])
+        groups = np.repeat(patches.groups, 3)
+        # Edges are of one kind if the same patches end on them: sum a random label of each patch.
+        kinds = np.zeros(edges.max() + 1, dtype=np.int64)
+        np.add.at(kinds, edges, np.random.default_rng(0).integers(2**56, size=len(facets))[groups])
+        ridges = _group(points, patches.joints, kinds[joints])
+        # A vertex inside one patch that another one touches is a corner too.
+        size = points.shape[1]
+        pairs = groups[:, None] * size + sides
+        inner = np.setdiff1d(pairs, pairs[np.isin(edges, joints)]) % size
+        touched = inner[np.bincount(np.unique(pairs) % size)[inner] > 1]
+        corners = np.union1d(ridges.joints, touched)
+    exterior, *masks = named[:, patches.first]
+    names = dict(zip(mesh.boundaries, masks, strict=True))
+    return Skeleton(mesh.points, mesh.cells, patches, ridges, corners, exterior, names)
+
+
+def signed_volumes(points: Array, cells: Indices) -> Array:
+    """Times d!."""
+    return invert((points[:, cells[:, 1:]] - points[:, cells[:, :1]]).swapaxes(1, 2))[1]
+
+
+def oriented(points: Array, cells: Indices) -> Indices:
+    """The cells with their vertices in the order that makes the volumes positive."""
+    flipped, cells = signed_volumes(points, cells) < 0, cells.copy()
+    cells[flipped, :2] = cells[flipped, 1::-1]
+    return cells
 
 
 def measures(points: Array, simplices: Indices) -> Array:
@@ -113,13 +146,18 @@ def _sides(simplices: Indices) -> Indices:
     return simplices[:, [np.delete(np.arange(count), i) for i in range(count)]]
 
 
-def _components(count: int, rows: Indices, columns: Indices) -> Indices:
+def components(count: int, rows: Indices, columns: Indices) -> Indices:
+    """The connected part of a graph that each of its nodes is in."""
     graph = coo_array((np.ones(len(rows)), (rows, columns)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(int)
 
 
 def _group(
-    points: Array, simplices: Indices, kinds: Indices, rounding: float, smooth: Mask | None = None
+    points: Array,
+    simplices: Indices,
+    kinds: Indices,
+    smooth: Mask | None = None,
+    sharp: Indices | None = None,
 ) -> Pieces:
     """Join two simplices of one kind across a side that they alone share, if they are flat."""
     count = simplices.shape[1]
@@ -130,17 +168,25 @@ def _group(
     a, b = one // count, other // count
     # The simplex that the two span has no volume, but for what rounding its vertices gives it.
     spanned = np.column_stack([simplices[a], simplices.ravel()[other]])
-    size = measures(points, simplices)
-    flat = measures(points, spanned) <= rounding * sum(
+    flat = measures(points, spanned) <= ROUNDING * np.abs(points).max() * sum(
         measures(points, side) for side in _sides(spanned).swapaxes(0, 1)
     )
-    # Nor does one fold back onto the other, as the lips of a slit do.
-    across = measures(points, np.column_stack([spanned[:, -1], simplices.ravel()[one]]))
-    flat &= (count > 2) | (across > np.maximum(size[a], size[b]))
+    # Nor does one fold back onto the other, as the lips of a slit do: the simplices that each
+    # far vertex spans with the side have opposite orientations.
+    base = points[:, sides[one, :1]]
+    frames = [
+        np.moveaxis(
+            points[:, np.column_stack([sides[one, 1:], simplices.ravel()[far]])] - base, 0, 1
+        )
+        for far in (one, other)
+    ]
+    flat &= np.linalg.det(frames[0].swapaxes(1, 2) @ frames[1]) < 0
     if smooth is not None:
         flat |= smooth[sides[one, 0]]
+    if sharp is not None:
+        flat &= ~np.isin(sides[one, 0], sharp)
     joined = flat & (kinds[a] == kinds[b])
-    groups = _components(len(simplices), a[joined], b[joined])
+    groups = components(len(simplices), a[joined], b[joined])
     ends = np.ones(numbers.max() + 1, dtype=bool)
     ends[numbers[one[joined]]] = False
     return Pieces(simplices, groups, sides[np.unique(numbers, return_index=True)[1][ends]])

@@ -3,16 +3,16 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from fempricing.meshing.remeshing.skeleton import Draft, Skeleton, measures
+from fempricing.meshing.remeshing.skeleton import ROUNDING, Draft, Skeleton, measures
 from fempricing.support.arrays import Array, Mask
 
 
-def snapped(draft: Draft, skeleton: Skeleton, old: Array, flat: Mask) -> Array:
-    """The draft's points on the `flat` patches, as they lie with the vertices at `old`.
+def snapped(draft: Draft, skeleton: Skeleton, flat: Mask) -> Array:
+    """The draft's points on the `flat` patches.
 
     Corners, and coordinates that are constant on a patch, are as they were to the last bit.
     """
-    d, patches = len(old), skeleton.patches
+    old, d, patches = skeleton.points, len(skeleton.points), skeleton.patches
     extent = np.ptp(old, axis=1, keepdims=True)
     points, size = draft.points.copy(), draft.points.shape[1]
     groups, vertices = np.divmod(np.unique(draft.patches[:, None] * size + draft.facets), size)
@@ -42,12 +42,11 @@ def snapped(draft: Draft, skeleton: Skeleton, old: Array, flat: Mask) -> Array:
     steps = np.linalg.pinv(matrices, rcond=1e-8, hermitian=True) @ loads
     points[:, moved] += extent * steps[:, :, 0].T
 
-    for x, new, anchor in zip(old, points, anchors, strict=True):
-        level = x[patches.simplices[largest, 0]]
-        varies = np.bincount(
-            patches.groups, (level[patches.groups] != x[patches.simplices].T).any(0)
-        )
-        new[vertices[varies[groups] == 0]] = anchor[varies[groups] == 0]
     corners = old[:, skeleton.corners]
     points[:, KDTree((points / extent).T).query((corners / extent).T)[1]] = corners
+    for x, new in zip(old, points, strict=True):
+        level = x[patches.simplices[largest, 0]]
+        differs = np.abs(level[patches.groups] - x[patches.simplices].T) > ROUNDING * abs(x).max()
+        constant = np.bincount(patches.groups, differs.any(axis=0))[groups] == 0
+        new[vertices[constant]] = level[groups[constant]]
     return points

@@ -2,42 +2,49 @@
 
 import numpy as np
 
+from fempricing.meshing.cells import Cell
 from fempricing.meshing.mesh import Mesh
-from fempricing.meshing.remeshing.skeleton import Draft, Skeleton, measures
-from fempricing.support.arrays import Array, invert
+from fempricing.meshing.remeshing.skeleton import Draft, Skeleton, measures, signed_volumes
 
-_KEPT = 1e-9
+_KEPT = 1e-10
 
 
 class RemeshError(RuntimeError):
     """The remesher failed, or made a mesh that is not a valid one of the same region."""
 
 
-def signed_volumes(mesh: Mesh) -> Array:
-    """Of the straight simplices, times d!."""
-    edges = mesh.points[:, mesh.cells[:, 1:]] - mesh.points[:, mesh.cells[:, :1]]
-    return invert(edges.swapaxes(1, 2))[1]
-
-
-def check_cells(mesh: Mesh, draft: Draft, skeleton: Skeleton) -> None:
-    """Positive cells that meet face to face, and whose exterior is that of the patches."""
-    if not (signed_volumes(mesh) > 0).all():
+def named_mesh(draft: Draft, skeleton: Skeleton) -> Mesh:
+    """The draft as a mesh, if its cells are positive and meet face to face up to the exterior."""
+    mesh = Mesh(Cell(len(draft.points), simplex=True), draft.points, draft.cells, {})
+    if not (signed_volumes(draft.points, draft.cells) > 0).all():
         raise RemeshError("it made a cell that is flat or inside out")
-    if np.bincount(mesh.face_numbers().ravel()).max() > 2:
+    numbers = mesh.face_numbers()
+    if np.bincount(numbers.ravel()).max() > 2:
         raise RemeshError("it made cells that overlap")
-    outer = mesh.faces_among(draft.facets[skeleton.exterior[draft.patches]])
+    found = mesh.facet_positions(draft.facets)
+    if len(np.unique(found[found >= 0])) != len(draft.facets):
+        raise RemeshError("it lost a face of a boundary")
+    if len(np.unique(draft.patches)) != len(skeleton.exterior):
+        raise RemeshError("it lost a part of a boundary")
+    inside = found >= 0
+    outer, *masks = (
+        inside & patches[draft.patches[found]]
+        for patches in (skeleton.exterior, *skeleton.names.values())
+    )
     if not np.array_equal(outer, mesh.exterior):
         raise RemeshError("it made cells that do not meet face to face")
+    mesh.boundaries = dict(zip(skeleton.names, masks, strict=True))
+    return mesh
 
 
-def check_measures(old: Mesh, new: Mesh, draft: Draft, skeleton: Skeleton) -> None:
+def check_measures(draft: Draft, skeleton: Skeleton) -> None:
     """The volume, and the size of each patch, are as they were."""
-    if abs(signed_volumes(new).sum() / np.abs(signed_volumes(old)).sum() - 1) > _KEPT:
+    patches, extent = skeleton.patches, np.ptp(skeleton.points, axis=1, keepdims=True)
+    old, new = skeleton.points / extent, draft.points / extent
+    volume = np.abs(signed_volumes(old, skeleton.cells)).sum()
+    if abs(signed_volumes(new, draft.cells).sum() - volume) > _KEPT * np.abs(old).max():
         raise RemeshError("it changed the volume of the domain")
-    patches, extent = skeleton.patches, np.ptp(old.points, axis=1, keepdims=True)
-    before = np.bincount(patches.groups, measures(old.points / extent, patches.simplices))
-    if len(np.unique(new.face_numbers()[new.faces_among(draft.facets)])) != len(draft.facets):
-        raise RemeshError("it lost a face of a boundary")
-    after = np.bincount(draft.patches, measures(new.points / extent, draft.facets), len(before))
-    if (np.abs(after - before) > _KEPT * (before + 1e-3)).any():
+    before = np.bincount(patches.groups, measures(old, patches.simplices))
+    after = np.bincount(draft.patches, measures(new, draft.facets))
+    if np.abs(after - before).max() > _KEPT * np.abs(old).max():
         raise RemeshError("it changed the shape of a boundary")
