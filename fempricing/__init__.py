@@ -36,12 +36,18 @@ from fempricing.forms import Event, Problem
 from fempricing.meshing import Box, Mesh
 from fempricing.models import (
     CEV,
+    SABR,
     BlackScholes,
     Diffusion,
     Dividend,
     Heston,
+    HestonHullWhite,
+    HullWhiteVol,
     LocalVol,
     MultiAsset,
+    SABRVasicek,
+    SchobelZhu,
+    SteinStein,
     VolSurface,
 )
 from fempricing.plotting import plot_mesh
@@ -52,6 +58,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CEV",
+    "SABR",
     "American",
     "Basket",
     "Bermudan",
@@ -75,6 +82,8 @@ __all__ = [
     "FallbackWarning",
     "Hazard",
     "Heston",
+    "HestonHullWhite",
+    "HullWhiteVol",
     "Indicators",
     "Iteration",
     "KnockIn",
@@ -90,9 +99,12 @@ __all__ = [
     "Redemption",
     "Region",
     "Remeshing",
+    "SABRVasicek",
+    "SchobelZhu",
     "Settings",
     "Slab",
     "Solution",
+    "SteinStein",
     "VolSurface",
     "WorstOf",
     "plot_mesh",

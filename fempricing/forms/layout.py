@@ -145,8 +145,8 @@ class Layout:
     @cached_property
     def model_breaks(self) -> list[tuple[float, ...]]:
         survey = self.survey
-        if survey.claim.sde.smooth:
-            return [()] * len(survey.centre)
+        if (sde := survey.claim.sde).smooth:
+            return [tuple(x for j, x in sde.kinks if j == k) for k in range(sde.dimension)]
         box = self._at_rest.outer
         return features.model_breaks(survey.dynamics, survey.centre, box, survey.times)
 

@@ -3,16 +3,25 @@
 from fempricing.models.diffusion import Diffusion
 from fempricing.models.dividends import Dividend
 from fempricing.models.multi_asset import MultiAsset
-from fempricing.models.single_asset import CEV, BlackScholes, Heston, LocalVol
+from fempricing.models.sabr import SABR
+from fempricing.models.single_asset import CEV, BlackScholes, LocalVol
+from fempricing.models.stochastic_rate import HestonHullWhite, SABRVasicek
+from fempricing.models.stochastic_vol import Heston, HullWhiteVol, SchobelZhu, SteinStein
 from fempricing.models.surface import VolSurface
 
 __all__ = [
     "CEV",
+    "SABR",
     "BlackScholes",
     "Diffusion",
     "Dividend",
     "Heston",
+    "HestonHullWhite",
+    "HullWhiteVol",
     "LocalVol",
     "MultiAsset",
+    "SABRVasicek",
+    "SchobelZhu",
+    "SteinStein",
     "VolSurface",
 ]

@@ -1,6 +1,7 @@
 """Dividends paid on dates."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,3 +30,9 @@ class Dividend:
         dropped = np.array(x, dtype=float)
         dropped[0] = np.maximum((1 - self.fraction) * x[0] - self.cash, 0)
         return dropped
+
+
+def in_order(dividends: Any) -> tuple[Dividend, ...]:
+    """A user's list of dividends, checked and sorted by time."""
+    given = checks.instances("dividends", dividends, Dividend)
+    return tuple(sorted(given, key=lambda dividend: dividend.time))

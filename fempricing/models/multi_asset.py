@@ -1,18 +1,16 @@
 """Several correlated assets."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fempricing.models.correlation import correlation_matrix, covariance
 from fempricing.models.parameters import TermStructure, Volatility, local_volatility, term_structure
-from fempricing.models.sde import SDE, Model
+from fempricing.models.sde import POSITIVE, SDE, Model
 from fempricing.support import checks
 from fempricing.support.arrays import Array
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class MultiAsset(Model):
         checks.store(
             self,
             vols=vols,
-            corr=_correlation(self.corr, len(vols)),
+            corr=correlation_matrix(self.corr, len(vols)),
             rate=checks.number_or_function("rate", self.rate),
             dividend_yields=yields,
         )
@@ -52,7 +50,7 @@ class MultiAsset(Model):
         d = len(self.vols)
         return SDE(
             tuple(f"S{i + 1}" for i in range(d)),
-            ((0.0, math.inf),) * d,
+            (POSITIVE,) * d,
             self._drift,
             self._covariance,
             self._discount,
@@ -72,31 +70,8 @@ class MultiAsset(Model):
         )
 
     def _covariance(self, x: Array, t: Any) -> Array:
-        noise = np.stack(
-            [local_volatility(f"vols[{i}]", vol, x[i], t) * x[i] for i, vol in enumerate(self.vols)]
-        )
-        corr = np.reshape(self.corr, (len(x), len(x)) + (1,) * (x.ndim - 1))
-        return corr * noise[:, None] * noise
+        vols = (local_volatility(f"vols[{i}]", vol, x[i], t) for i, vol in enumerate(self.vols))
+        return covariance([vol * spot for vol, spot in zip(vols, x, strict=True)], self.corr)
 
     def _discount(self, x: Array, t: Any) -> Array:
         return np.full(x.shape[1:], term_structure("rate", self.rate, t))
-
-
-def _correlation(corr: Any, d: int) -> tuple[tuple[float, ...], ...]:
-    if isinstance(corr, str) or not np.iterable(corr):
-        pair = checks.number("corr", corr, at_least=-1, at_most=1)
-        corr = np.where(np.eye(d, dtype=bool), 1.0, pair)
-    rows = [checks.vector(f"corr[{i}]", row) for i, row in enumerate(checks.sequence("corr", corr))]
-    if len(rows) != d or any(len(row) != d for row in rows):
-        raise ValueError(f"corr must be {d} × {d} for {d} assets, got {[list(r) for r in rows]}")
-    matrix = np.array(rows)
-    if np.abs(matrix - matrix.T).max() > _ROUNDING:
-        raise ValueError(f"corr must be symmetric, got {matrix.tolist()}")
-    if np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
-        raise ValueError(f"corr must have ones on its diagonal, got {np.diag(matrix).tolist()}")
-    if (smallest := np.linalg.eigvalsh(matrix)[0]) < -_ROUNDING:
-        raise ValueError(
-            f"corr is not positive semidefinite: {matrix.tolist()} has the "
-            f"eigenvalue {smallest:.3g}"
-        )
-    return tuple(rows)

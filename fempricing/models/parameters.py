@@ -30,6 +30,14 @@ def term_structure(name: str, parameter: TermStructure, t: Any) -> Any:
     return value
 
 
+def volatility(name: str, parameter: TermStructure, t: Any) -> Any:
+    """A term structure's value at time t, which must not be negative."""
+    value = term_structure(name, parameter, t)
+    if np.any(value < 0):
+        raise ValueError(f"{name} is {value} at t = {t}; a volatility must not be negative")
+    return value
+
+
 def _each(parameter: Callable[[Any], Any], t: Any) -> Any:
     """f(t), also for an array of times when f takes only one."""
     if not isinstance(t, np.ndarray):
@@ -49,3 +57,9 @@ def local_volatility(name: str, vol: Volatility, spot: Array, t: Any) -> Any:
     values = evaluate(f"{name}(S, t)", lambda x, t: vol(x[0], t), x, t)
     require(f"{name}(S, t)", values >= 0, "a volatility must not be negative", values, x, t)
     return values
+
+
+def absorbed_power(spot: Array, beta: float) -> Array:
+    """S^beta, and zero once S is, whatever beta."""
+    alive = spot > 0
+    return alive * np.where(alive, spot, 1.0) ** beta

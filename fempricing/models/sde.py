@@ -1,6 +1,8 @@
 """What the rest of the library knows of a model: its stochastic differential equation."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,8 @@ from fempricing.models.dividends import Dividend
 from fempricing.support import checks
 from fempricing.support.arrays import Array, SpaceTimeFunction
 
+POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
+"""The bounds that the built-in models' variables have."""
 _LARGEST = 1e60
 
 
@@ -33,7 +37,11 @@ class SDE:
     prices: tuple[bool, ...] | None = None
     """Which variables are positive and stay at zero once there; None leaves it to a probe."""
     smooth: bool = False
-    """Whether the coefficients are known to have no kink or jump in the state."""
+    """Whether the coefficients are known to have no jump in the state, and no kink but `kinks`."""
+    kinks: tuple[tuple[int, float], ...] = ()
+    """Where the coefficients kink, as a variable's index and its value."""
+    has_moment: Callable[[float, float], bool] | None = None
+    """(power, maturity) → whether that power of the first variable has a finite mean, if known."""
     dividends: tuple[Dividend, ...] = ()
     """Drops in the first variable, in the order of their times."""
 

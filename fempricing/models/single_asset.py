@@ -1,6 +1,5 @@
 """Models of one asset: dS = (rate − dividend_yield) S dt + noise."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,9 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from fempricing.models.dividends import Dividend
-from fempricing.models.parameters import TermStructure, Volatility, local_volatility, term_structure
-from fempricing.models.sde import SDE, Model
+from fempricing.models.dividends import Dividend, in_order
+from fempricing.models.parameters import (
+    TermStructure,
+    Volatility,
+    absorbed_power,
+    local_volatility,
+    term_structure,
+    volatility,
+)
+from fempricing.models.sde import POSITIVE, SDE, Model
 from fempricing.support import checks
 from fempricing.support.arrays import Array
 
@@ -25,13 +31,12 @@ class SingleAsset(Model):
     def __post_init__(self) -> None:
         for name in ("rate", "dividend_yield"):
             checks.store(self, **{name: checks.number_or_function(name, getattr(self, name))})
-        dividends = checks.instances("dividends", self.dividends, Dividend)
-        checks.store(self, dividends=tuple(sorted(dividends, key=lambda dividend: dividend.time)))
+        checks.store(self, dividends=in_order(self.dividends))
 
     def sde(self) -> SDE:
         return SDE(
             ("S",),
-            ((0.0, math.inf),),
+            (POSITIVE,),
             self._drift,
             self._covariance,
             self._discount,
@@ -65,10 +70,7 @@ class BlackScholes(SingleAsset):
         checks.store(self, vol=checks.number_or_function("vol", self.vol, at_least=0))
 
     def _covariance(self, x: Array, t: Any) -> Array:
-        vol = term_structure("vol", self.vol, t)
-        if np.any(vol < 0):
-            raise ValueError(f"vol is {vol} at t = {t}; a volatility must not be negative")
-        return (vol * x[None]) ** 2
+        return (volatility("vol", self.vol, t) * x[None]) ** 2
 
 
 @dataclass(frozen=True)
@@ -110,37 +112,4 @@ class CEV(SingleAsset):
         )
 
     def _covariance(self, x: Array, t: Any) -> Array:
-        alive = x[None] > 0
-        return alive * self.vol**2 * np.where(alive, x[None], 1.0) ** (2 * self.beta)
-
-
-@dataclass(frozen=True)
-class Heston(SingleAsset):
-    """Noise √v S dW₁, dv = kappa (theta − v) dt + xi √v dW₂, dW₁ dW₂ = rho dt. State (S, v)."""
-
-    kappa: float
-    theta: float
-    xi: float
-    rho: float
-    rate: TermStructure = 0.0
-    dividend_yield: TermStructure = 0.0
-    dividends: Sequence[Dividend] = ()
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("kappa", "theta", "xi"):
-            checks.store(self, **{name: checks.number(name, getattr(self, name), at_least=0)})
-        checks.store(self, rho=checks.number("rho", self.rho, at_least=-1, at_most=1))
-
-    def sde(self) -> SDE:
-        return replace(
-            super().sde(), variables=("S", "v"), bounds=((0.0, math.inf),) * 2, prices=(True, False)
-        )
-
-    def _drift(self, x: Array, t: Any) -> Array:
-        return np.concatenate([super()._drift(x, t), self.kappa * (self.theta - x[1:])])
-
-    def _covariance(self, x: Array, t: Any) -> Array:
-        spot, variance = x
-        cross = self.rho * self.xi * spot * variance
-        return np.array([[spot**2 * variance, cross], [cross, self.xi**2 * variance]])
+        return self.vol**2 * absorbed_power(x[None], 2 * self.beta)
