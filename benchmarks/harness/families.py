@@ -81,6 +81,13 @@ class Draw:
     def one_factor(self, model: Any, digitals: float = 0.3) -> Case:
         return self.case(model, self.payoff(self.strike, None, digitals), self.spots(self.vol))
 
+    def with_factors(
+        self, model: Any, vol: float, factors: list[float], digitals: float = 0.15
+    ) -> Case:
+        """One asset of about that volatility, and the other variables at the given values."""
+        at = np.array([[spot, *factors] for (spot,) in self.spots(vol)])
+        return self.case(model, self.payoff(self.strike, digitals=digitals), at)
+
     def two_assets(self, strike: float, on: Any) -> Case:
         vols = [self.vol, self.vol * self.log_uniform(0.4, 2)]
         corr = self.rng.uniform(-0.95, 0.95)
@@ -144,15 +151,72 @@ def user_functions(draw: Draw) -> Case:
     return replace(known, model=model, option=option, twin=(known.model, known.option))
 
 
-def heston(draw: Draw) -> Case:
+def heston_parameters(draw: Draw) -> tuple[tuple[float, float, float, float], float]:
+    """kappa, theta, xi and rho, and a variance to start from."""
     kappa, theta = draw.log_uniform(0.2, 6), draw.log_uniform(0.01, 0.3)
     usual = (0.3 if draw.mild else 0.05, 4)
     feller = draw.log_uniform(*(usual if draw.chance(0.8) else (4, 1e5)))
     rho = draw.rng.uniform(-0.9, 0.2) if draw.mild else draw.rng.uniform(-0.95, 0.95)
     xi, variance = math.sqrt(2 * kappa * theta / feller), theta * draw.log_uniform(0.25, 3)
+    return (kappa, theta, xi, rho), variance
+
+
+def heston(draw: Draw) -> Case:
+    parameters, variance = heston_parameters(draw)
+    model = fp.Heston(*parameters, draw.rate, draw.dividend_yield)
+    return draw.with_factors(model, math.sqrt(variance), [variance])
+
+
+def degenerate_heston(draw: Draw) -> Case:
+    """Far from Feller's condition, perhaps at perfect correlation, perhaps from zero variance."""
+    kappa, theta = draw.log_uniform(0.2, 3), draw.log_uniform(0.02, 0.2)
+    xi = math.sqrt(2 * kappa * theta / draw.log_uniform(0.2 if draw.mild else 0.02, 1))
+    rho = draw.pick([-1, 1, -0.9, draw.rng.uniform(-1, 1)])
     model = fp.Heston(kappa, theta, xi, rho, draw.rate, draw.dividend_yield)
-    at = np.insert(draw.spots(math.sqrt(variance)), 1, variance, axis=1)
-    return draw.case(model, draw.payoff(draw.strike, digitals=0.15), at)
+    case = draw.with_factors(model, math.sqrt(theta), [theta * draw.pick([0, 0.3, 1, 1, 2])])
+    return replace(case, rtol=draw.pick([1e-3, 1e-4]))
+
+
+def heston_hull_white(draw: Draw) -> Case:
+    parameters, variance = heston_parameters(draw)
+    speed, vol = draw.log_uniform(0.02, 1), draw.log_uniform(0.003, 0.02 if draw.mild else 0.06)
+    level = draw.rng.uniform(-0.01, 0.08)
+    model = fp.HestonHullWhite(*parameters, speed, level, vol, 0, 0, draw.dividend_yield)
+    case = draw.with_factors(model, math.sqrt(variance), [variance, draw.rate])
+    return replace(case, rtol=draw.pick([1e-3, 1e-4]))
+
+
+def schobel_zhu(draw: Draw) -> Case:
+    kappa, theta = draw.log_uniform(0.2, 8), draw.pick([0, 1, 1, 1]) * draw.log_uniform(0.05, 0.5)
+    xi, rho = draw.log_uniform(0.03, 0.3 if draw.mild else 0.8), draw.rng.uniform(-0.95, 0.95)
+    rho = rho if draw.mild or draw.chance(0.85) else draw.pick([-1, 1])
+    vol = draw.log_uniform(0.05, 0.6)
+    model = fp.SchobelZhu(kappa, theta, xi, rho, draw.rate, draw.dividend_yield)
+    return draw.with_factors(model, vol, [vol * draw.pick([1, 1, 1, 1, -1, 0])])
+
+
+def sabr(draw: Draw) -> Case:
+    beta = draw.pick([0, 0.5, 1, draw.rng.random(), draw.rng.random()])
+    nu = min(draw.log_uniform(0.1, 1 if draw.mild else 2), 3 / math.sqrt(draw.maturity))
+    model = fp.SABR(beta, nu, 0, draw.rate)
+    return draw.with_factors(model, draw.vol, [draw.vol * draw.strike ** (1 - beta)], digitals=0)
+
+
+def hull_white_vol(draw: Draw) -> Case:
+    xi = min(draw.log_uniform(0.2, 3), 2 / math.sqrt(draw.maturity))
+    model = fp.HullWhiteVol(xi**2 / 4, xi, 0, draw.rate, draw.dividend_yield)
+    return draw.with_factors(model, draw.vol, [draw.vol**2], digitals=0)
+
+
+def stochastic_vol_barrier(draw: Draw) -> Case:
+    """With no correlation and no drift, where the method of images holds."""
+    case = draw.pick([heston, schobel_zhu])(draw)
+    model = replace(case.model, rho=0, dividend_yield=draw.rate)
+    level = draw.strike * math.exp(min(0.3 * math.sqrt(draw.maturity), 1) * draw.rng.uniform(-2, 2))
+    levels = (level, None) if level < case.at[0, 0] else (None, level)
+    watch = draw.pick([fp.KnockOut, fp.KnockOut, fp.KnockIn])(*levels)
+    option = fp.Option(draw.payoff(draw.strike, digitals=0), draw.maturity, barrier=watch)
+    return Case(model, option, case.at, max(case.rtol, 1e-5))
 
 
 def basket(draw: Draw) -> Case:
@@ -209,6 +273,12 @@ FAMILIES: dict[str, Callable[[Draw], Case]] = {
     "term": term_structure,
     "user": user_functions,
     "heston": heston,
+    "degenerate": degenerate_heston,
+    "schobel": schobel_zhu,
+    "sabr": sabr,
+    "hullwhite": hull_white_vol,
+    "images": stochastic_vol_barrier,
+    "rates": heston_hull_white,
     "basket": basket,
     "spread": spread,
     "best": best_or_worst,

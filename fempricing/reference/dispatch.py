@@ -1,5 +1,6 @@
 """Which formula prices which pair of model and contract."""
 
+from functools import partial
 from typing import Any
 
 from fempricing.contracts import (
@@ -15,19 +16,36 @@ from fempricing.contracts import (
     Option,
     Put,
 )
-from fempricing.models import CEV, BlackScholes, Heston, LocalVol, MultiAsset
+from fempricing.contracts.payoffs import StrikePayoff
+from fempricing.models import (
+    CEV,
+    SABR,
+    BlackScholes,
+    Heston,
+    HestonHullWhite,
+    HullWhiteVol,
+    MultiAsset,
+    SchobelZhu,
+    SteinStein,
+)
 from fempricing.models.sde import Model
+from fempricing.models.single_asset import SingleAsset
+from fempricing.models.stochastic_rate import StochasticRate
 from fempricing.reference import (
     american,
     barriers,
     bermudan,
     black_scholes,
     cev,
+    gaussian_rate,
     heston,
+    reflection,
+    sabr,
+    schobel_zhu,
     two_assets,
 )
 from fempricing.reference.scope import check_types, constants, simplest
-from fempricing.reference.term_structures import discount_factor
+from fempricing.reference.term_structures import carry, discount_factor
 from fempricing.support.arrays import Array
 
 
@@ -82,10 +100,11 @@ def _with_decisions_or_dividends(model: Model, contract: Option, x: Array) -> Ar
 
 def _plain(model: Model, contract: Option, x: Array) -> Array | None:
     payoff, maturity = contract.payoff, contract.maturity
-    if not isinstance(model, BlackScholes | LocalVol | CEV | Heston | MultiAsset):
-        return None
     if isinstance(payoff, Cash):
-        return discount_factor(model.rate, maturity) * payoff(x)
+        if isinstance(model, StochasticRate):
+            return gaussian_rate.bond(model, maturity, x[2]) * payoff(x)
+        if isinstance(model, SingleAsset | SABR | MultiAsset):
+            return discount_factor(model.rate, maturity) * payoff(x)
     if not isinstance(payoff, Call | Put | DigitalCall | DigitalPut):
         return None
     if isinstance(model, MultiAsset):
@@ -96,10 +115,33 @@ def _plain(model: Model, contract: Option, x: Array) -> Array | None:
         return None
     if isinstance(model, BlackScholes):
         return black_scholes.price(model, payoff, maturity, x[0])
-    if isinstance(model, Heston):
-        return heston.price(model, payoff, maturity, x[0], x[1])
     if isinstance(model, CEV) and _constant(model.rate, model.dividend_yield):
         return cev.price(model, payoff, maturity, x[0])
+    return _with_stochastic_vol(model, payoff, maturity, x)
+
+
+def _with_stochastic_vol(
+    model: Model, payoff: StrikePayoff, maturity: float, x: Array
+) -> Array | None:
+    if isinstance(model, Heston):
+        return heston.price(model, payoff, maturity, x[0], x[1])
+    if isinstance(model, HestonHullWhite) and model.rho_sr == model.rho_vr == 0:
+        return heston.price_with_rate(model, payoff, maturity, x)
+    # With no correlation, the sign of the volatility is of no account.
+    if isinstance(model, SchobelZhu) or (isinstance(model, SteinStein) and model.rho == 0):
+        return schobel_zhu.price(model, payoff, maturity, x[0], x[1])
+    if not isinstance(payoff, Call | Put):
+        return None
+    if isinstance(model, SABR) and (model.rho == 0 or model.nu == 0):
+        mean = sabr.expectation(model.beta, model.nu, payoff, maturity, x[0], x[1])
+        return discount_factor(model.rate, maturity) * mean
+    # For this drift, √v has none: it is SABR's alpha.
+    if isinstance(model, HullWhiteVol) and model.rho == 0 and model.mu == model.xi**2 / 4:
+        discount = discount_factor(model.rate, maturity)
+        forward = x[0] * carry(model.dividend_yield, maturity) / discount
+        return discount * sabr.expectation(
+            1.0, model.xi / 2, payoff, maturity, forward, x[1] ** 0.5
+        )
     return None
 
 
@@ -114,6 +156,8 @@ def _with_barrier(model: Model, contract: Option, x: Array) -> Array | None:
         and barrier.on is None
     ):
         return barriers.price(model, payoff, contract.maturity, barrier, x[0])
+    if reflection.applies(model, contract):
+        return reflection.price(partial(price, model), contract, x)
     return None
 
 

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 from fempricing.contracts import Option
 from fempricing.contracts.option import DATE_ROUNDING
-from fempricing.models import CEV, BlackScholes, Heston, LocalVol, MultiAsset
+from fempricing.models import CEV, BlackScholes, LocalVol, MultiAsset
 from fempricing.models.sde import Model
+from fempricing.models.single_asset import SingleAsset
+from fempricing.models.stochastic_rate import StochasticRate
 
 
 class Constants(NamedTuple):
@@ -25,10 +27,10 @@ def check_types(model: Any, contract: Any, kind: type = Option) -> None:
 
 def simplest(model: Model, maturity: float) -> Model:
     """Black–Scholes, if the model is that under another name; only the dividends that matter."""
-    if isinstance(model, BlackScholes | LocalVol | CEV | Heston) and model.dividends:
+    if isinstance(model, SingleAsset | StochasticRate) and model.dividends:
         last = maturity * (1 + DATE_ROUNDING)
         paid = [d for d in model.dividends if d.time <= last and (d.cash or d.fraction)]
-        model = replace(model, dividends=paid)
+        model = replace(model, dividends=paid)  # type: ignore[type-var]
     if isinstance(model, LocalVol) and not callable(model.vol):
         return BlackScholes(model.vol, model.rate, model.dividend_yield, model.dividends)
     if isinstance(model, CEV) and (model.beta == 1 or model.vol == 0):
