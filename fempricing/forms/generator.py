@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fempricing.forms.damping import Damping
 from fempricing.forms.dynamics import Dynamics
-from fempricing.forms.frame import Frame, Numeraire
+from fempricing.forms.frame import Frame
 from fempricing.support.arrays import Array, Mask, PointFunction, column
 
 _STEP = 4e-6
@@ -20,11 +21,11 @@ class Generator:
     reads_time: bool
     invariant: Mask
     """The axes along which the coefficients do not change."""
+    homoscedastic: Mask
+    """Those along which the covariance does not."""
     units: Array
     """A typical length on each axis, for finite differences."""
-    damping: Numeraire
-    """The equation is divided by this. Where the variance grows exponentially, as CEV's does
-    towards zero, Galerkin's method is unstable unless it is."""
+    damping: Damping
 
     @property
     def varies(self) -> bool:
@@ -52,6 +53,17 @@ class Generator:
     def _varying(self) -> list[int]:
         return np.flatnonzero(~self.invariant).tolist()
 
+    @cached_property
+    def _split(self) -> Array:
+        """The factors on A by which each mixed derivative is integrated by parts along one axis.
+
+        A:∇²u sees only A's symmetric part. So where an entry is constant along one of its two axes,
+        all of it goes to that axis, and is never differentiated. A correlation with the square root
+        of a variance has no bounded derivative.
+        """
+        steady = self.homoscedastic.astype(float)
+        return 1 + steady[:, None] - steady
+
     def _terms(self, points: Array, y: Array, t: Any) -> tuple[Array, Array, Array]:
         """A, b and r for the unknown u, as the frame changes them. They broadcast to the points."""
         local = self.dynamics(y, t)
@@ -63,21 +75,24 @@ class Generator:
                 discount - (diffusion * curvature).sum(axis=(0, 1)) - (drift * slope).sum(axis=0)
             )
             drift = drift + 2 * (diffusion * slope).sum(axis=1)
+        if self.homoscedastic.any():
+            diffusion = diffusion * self._split.reshape(self._split.shape + (1,) * (y.ndim - 1))
         return diffusion, drift, discount
 
     def coefficients(self, points: Array, tau: Any) -> Array:
         """a(u, v) = ∫ A∇u·∇v + (div A − b)·∇u v + r u v."""
         y, t = self._place(points, tau)
         diffusion, drift, discount = self._terms(points, y, t)
-        damped, d = self.damping.growth.any(), len(y)
+        damped, d = bool(self.damping), len(y)
         matrix = np.zeros((d + 1, d + 1, *(points[0] if damped else discount).shape))
         matrix[0, 0], matrix[0, 1:], matrix[1:, 1:] = discount, -drift, diffusion
-        for k in self._varying:
+        for k in np.flatnonzero(~self.homoscedastic).tolist():
             pair = np.stack(self._neighbours(y, k), axis=1)
             ahead, behind = self.dynamics.covariance(pair, t)[k].swapaxes(0, 1)
-            matrix[0, 1:] += (ahead - behind) / (2 * (pair[k, 0] - pair[k, 1]))
+            change = column(self._split[k], y) * (ahead - behind)
+            matrix[0, 1:] += change / (2 * (pair[k, 0] - pair[k, 1]))
         if damped:
-            matrix[0, 1:] -= (diffusion * self.damping.derivatives(points)[0]).sum(axis=1)
+            matrix[0, 1:] -= (diffusion * self.damping.slope(points)[:, None]).sum(axis=0)
             matrix /= self.damping(points)
         return np.broadcast_to(matrix, (d + 1, d + 1, *points.shape[1:]))
 
@@ -98,7 +113,7 @@ class Generator:
     def transport(self, points: Array, tau: Any) -> tuple[Array, Array]:
         diffusion, drift, _ = self._terms(points, *self._place(points, tau))
         capacity = self.capacity(points)
-        return capacity * diffusion, capacity * drift
+        return capacity * diffusion.swapaxes(0, 1), capacity * drift
 
     def profile(self, initial: PointFunction, points: Array) -> tuple[Array, Array]:
         """The payoff and its gradient, which the solution keeps far from the kink."""

@@ -1,6 +1,5 @@
 """How large a region a claim's problem needs, and the frame in which it is posed."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from fempricing.forms import features
 from fempricing.forms.claim import Level
 from fempricing.forms.coordinates import Plane
+from fempricing.forms.damping import Damping, fit_damping
 from fempricing.forms.frame import Frame, Numeraire
 from fempricing.forms.reach import Reach
 from fempricing.forms.survey import BARRIER, OPEN, VANISHING, Survey
@@ -186,18 +186,5 @@ class Layout:
         return transport * free * (self.frame_name != "fixed")
 
     @cached_property
-    def damping(self) -> Numeraire:
-        """A weight that grows as the variance does, towards sides where that is over thirtyfold."""
-        survey, centre, box = self.survey, self.frame.numeraire.centre, self._at_rest.far
-        growth = np.zeros_like(box)
-        varying = np.array(survey.chart.logarithmic) & ~survey.invariant
-        for k in np.flatnonzero(varying & (survey.chart.name == "log")):
-            y = np.repeat(centre[:, None], 3, axis=1)
-            y[k, :2] = box[k]
-            variance = np.max(
-                [survey.dynamics.covariance(y, t)[k, k] for t in survey.times], axis=0
-            )
-            if variance[2] > 0:
-                rise = np.log(variance[:2] / variance[2] + 1e-300)
-                growth[k] = (rise > math.log(30)) * rise / (np.abs(box[k] - centre[k]) + 1e-9)
-        return Numeraire(growth, centre)
+    def damping(self) -> Damping:
+        return fit_damping(self.survey, self.frame.numeraire.centre, self._at_rest.far)

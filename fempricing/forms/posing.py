@@ -34,6 +34,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             replace(frame, rate=frame.rate - spread),
             survey.reads_time,
             survey.invariant,
+            survey.homoscedastic,
             survey.units,
             layout.damping,
         )
@@ -61,7 +62,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             _obstacle(claim.floor, frame) if bounded else None,
             upper_obstacle=_obstacle(claim.ceiling, frame) if bounded else None,
             neumann={OPEN: OpenSide(partial(generator.profile, initial), generator.transport)},
-            capacity=generator.capacity if layout.damping.growth.any() else None,
+            capacity=generator.capacity if layout.damping else None,
             events=[framed_event(event, frame) for event in claim.events],
             breaks=[maturity - t for t in (*breaks, *claim.breaks)],
         )

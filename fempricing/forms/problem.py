@@ -78,7 +78,7 @@ class OpenSide:
     profile: Callable[[Array], tuple[Array, Array]]
     """x → g and ∇g."""
     transport: Callable[[Array, Any], tuple[Array, Array]]
-    """(x, t) → the diffusion A and the drift b."""
+    """(x, t) → the diffusion A, transposed if it is not symmetric, and the drift b."""
 
 
 @dataclass(frozen=True)

@@ -99,6 +99,8 @@ def reach(start: Start, levels: Sequence[float], breaks: Sequence[float]) -> Rea
         drift[:, -1] = transport[:, None, None]
 
         central, decay = variance[:, -1, 0, 0], reversion[:, -1, 0, 0]
+        # A signed volatility is zero at its mean, but not one deviation to either side.
+        central = np.maximum(central, variance[:, -2].min(axis=(1, 2)))
         central = np.where(central > 0, central, variance[:, -2].max(axis=(1, 2)))
         kept = spread * np.exp(-decay)
         spread = np.sqrt(kept**2 - central * dt * np.expm1(-2 * decay) / (2 * decay))
@@ -120,7 +122,7 @@ def reach(start: Start, levels: Sequence[float], breaks: Sequence[float]) -> Rea
 def _face_corners(d: int, count: int) -> Indices:
     """Where in the flattened boxes variable j is found, for [j, level, axis, side, corner]."""
     total = 2 * count + 2
-    halves = [*range(count, 2 * count), *[total - 2] * count, total - 1, total - 1]
+    halves = [*range(count, 2 * count), *[total - 2] * count, total - 2, total - 1]
     corners = np.array([[0, *ends] for ends in itertools.product((0, 1), repeat=d - 1)])
     slots = np.arange(total * d * 2).reshape(total, d, 2)
     found = np.empty((d, total, d, 2, len(corners)), dtype=int)

@@ -13,7 +13,7 @@ from fempricing.forms.dynamics import Dynamics, explosion, probe_edge, sample_ti
 from fempricing.forms.features import Barriers, sort_barriers
 from fempricing.forms.inspection import time_breaks
 from fempricing.forms.reach import Reach, Start, constant_reach, reach
-from fempricing.support.arrays import Array, Mask, lattice
+from fempricing.support.arrays import Array, Mask, SpaceTimeFunction, lattice
 
 OPEN, NATURAL, BARRIER, ABSORBING, VANISHING = (
     "open",
@@ -94,12 +94,22 @@ class Survey:
     @cached_property
     def invariant(self) -> Mask:
         """The axes along which a built-in model's coefficients do not change."""
+        return self._constant_along(lambda y, t: self.dynamics(y, t).stacked())
+
+    @cached_property
+    def homoscedastic(self) -> Mask:
+        """Those along which its covariance does not."""
+        if self.invariant.all():
+            return self.invariant
+        return self.invariant | self._constant_along(self.dynamics.covariance)
+
+    def _constant_along(self, function: SpaceTimeFunction) -> Mask:
         d = len(self.centre)
         if not self.claim.sde.smooth:
             return np.zeros(d, dtype=bool)
         base = self.centre + 0.37 * self.units
         y = base[:, None] + np.hstack([np.zeros((d, 1)), np.diag(self.units)])
-        values = np.vstack([self.dynamics(y, t).stacked() for t in self.times])
+        values = np.vstack([function(y, t).reshape(-1, d + 1) for t in self.times])
         return np.abs(values[:, 1:] - values[:, :1]).max(axis=0) <= 1e-14 * np.abs(values).max()
 
     @cached_property

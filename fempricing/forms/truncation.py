@@ -117,7 +117,7 @@ class Truncation:
         vertices += () if layout.frame.velocity[k] else layout.model_breaks[k]
         foci = self._foci(k, marks, [lower] if low == NATURAL else [])
         foci += [focus for axis, focus in self._exercise_zones if axis == k]
-        if layout.growth[k].any() or layout.damping.growth[k].any():
+        if layout.growth[k].any() or layout.damping.slopes[:, k].any():
             centre = layout.frame.numeraire.centre[k]
             foci.append(Focus(centre, centre, 1.0))
         return Axis(
@@ -131,6 +131,8 @@ class Truncation:
         points = np.unique(survey.points[k]) + layout.frame.velocity[k] * survey.claim.maturity
         points = points[:: len(points) // 20 + 1]
         if layout.aligned and not marks:  # the solution is smooth along this axis
+            if np.isinf(survey.claim.sde.bounds[k]).all():  # where zero is no special place
+                unit = max(unit, deviation)
             width = min(0.7 * unit, max(3.5 * deviation, 0.05 * unit))
             width *= 0.8 if survey.prices[k] else 1.0
             return [Focus(x, x, width) for x in (*points, *degenerate)]

@@ -29,7 +29,7 @@ def price(
 def price_with_rate(
     model: HestonHullWhite, payoff: StrikePayoff, maturity: float, x: Array
 ) -> Array:
-    """For rho_sr = rho_vr = 0. In units of the bond, the rate adds an independent normal to ln S."""
+    """For rho_sr = rho_vr = 0. In units of the bond, r adds an independent normal to ln S."""
     spot, variance, rate = x
     bond = gaussian_rate.bond(model, maturity, rate)
     forward = spot * carry(model.dividend_yield, maturity) / bond
