@@ -11,6 +11,9 @@ from fempricing.forms.dynamics import Dynamics
 from fempricing.forms.frame import Frame
 from fempricing.support.arrays import Array, Mask, PointFunction, column
 
+FROZEN_WIDTH = 1.0
+_FROZEN_CAPACITY = 100.0
+"""So heavy that what flows in from the rest of the domain does not move the frozen layer."""
 _STEP = 4e-6
 
 
@@ -26,6 +29,8 @@ class Generator:
     units: Array
     """A typical length on each axis, for finite differences."""
     damping: Damping
+    frozen: tuple[tuple[int, int, float], ...]
+    """The axis, the outward sign and the position of each side next to which a price is frozen."""
 
     @property
     def varies(self) -> bool:
@@ -33,7 +38,10 @@ class Generator:
         return self.reads_time or bool(self.frame.velocity[~self.invariant].any())
 
     def capacity(self, points: Array) -> Array:
-        return 1 / self.damping(points)
+        capacity = 1 / self.damping(points)
+        if self.frozen:
+            return np.where(self._layers(points).any(axis=0), _FROZEN_CAPACITY, capacity)
+        return capacity
 
     def _place(self, points: Array, tau: Any) -> tuple[Array, Any]:
         """(ξ, τ) as (y, t), reading τ only if it matters.
@@ -64,36 +72,52 @@ class Generator:
         steady = self.homoscedastic.astype(float)
         return 1 + steady[:, None] - steady
 
+    def _layers(self, points: Array) -> Array:
+        """On each axis, ∓1 in the layer at a frozen side, and otherwise 0."""
+        layers = np.zeros(points.shape)
+        for k, sign, position in self.frozen:
+            layers[k] += sign * (sign * (points[k] - position) > -FROZEN_WIDTH)
+        return layers
+
     def _terms(self, points: Array, y: Array, t: Any) -> tuple[Array, Array, Array]:
         """A, b and r for the unknown u, as the frame changes them. They broadcast to the points."""
         local = self.dynamics(y, t)
         diffusion, discount = local.covariance / 2, local.discount - self.frame.rate
         drift = local.drift - column(self.frame.velocity, points)
+        layers = self._layers(points) if self.frozen else None
         if self.frame.numeraire.growth.any():
-            slope, curvature = self.frame.numeraire.derivatives(points)
-            discount = (
-                discount - (diffusion * curvature).sum(axis=(0, 1)) - (drift * slope).sum(axis=0)
+            # In a layer N is taken at its asymptote, where a martingale's terms cancel exactly.
+            slope, curvature = self.frame.numeraire.derivatives(
+                points if layers is None else points + 1e3 * layers
+            )
+            discount = discount - (
+                (diffusion * curvature).sum(axis=(0, 1)) + (drift * slope).sum(axis=0)
             )
             drift = drift + 2 * (diffusion * slope).sum(axis=1)
         if self.homoscedastic.any():
             diffusion = diffusion * self._split.reshape(self._split.shape + (1,) * (y.ndim - 1))
+        if layers is not None:
+            moving = layers == 0
+            diffusion, drift = diffusion * moving * moving[:, None], drift * moving
         return diffusion, drift, discount
 
     def coefficients(self, points: Array, tau: Any) -> Array:
-        """a(u, v) = ∫ A∇u·∇v + (div A − b)·∇u v + r u v."""
+        """a(u, v) = ∫ A∇u·∇v + (div A − b)·∇u v + r u v, with v weighted by the capacity."""
         y, t = self._place(points, tau)
         diffusion, drift, discount = self._terms(points, y, t)
-        damped, d = bool(self.damping), len(y)
-        matrix = np.zeros((d + 1, d + 1, *(points[0] if damped else discount).shape))
+        weighted, d = bool(self.damping or self.frozen), len(y)
+        matrix = np.zeros((d + 1, d + 1, *(points[0] if weighted else discount).shape))
         matrix[0, 0], matrix[0, 1:], matrix[1:, 1:] = discount, -drift, diffusion
+        moving = self._layers(points) == 0 if self.frozen else np.ones(d, dtype=bool)
         for k in np.flatnonzero(~self.homoscedastic).tolist():
             pair = np.stack(self._neighbours(y, k), axis=1)
             ahead, behind = self.dynamics.covariance(pair, t)[k].swapaxes(0, 1)
-            change = column(self._split[k], y) * (ahead - behind)
-            matrix[0, 1:] += change / (2 * (pair[k, 0] - pair[k, 1]))
-        if damped:
-            matrix[0, 1:] -= (diffusion * self.damping.slope(points)[:, None]).sum(axis=0)
-            matrix /= self.damping(points)
+            change = column(self._split[k], y) * (ahead - behind) / (2 * (pair[k, 0] - pair[k, 1]))
+            matrix[0, 1:] += change * (moving & moving[k]) if self.frozen else change
+        if weighted:
+            slope = self.damping.slope(points) * moving.all(axis=0)
+            matrix[0, 1:] -= (diffusion * slope[:, None]).sum(axis=0)
+            matrix *= self.capacity(points)
         return np.broadcast_to(matrix, (d + 1, d + 1, *points.shape[1:]))
 
     def _neighbours(self, y: Array, k: int) -> tuple[Array, Array]:

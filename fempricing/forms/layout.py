@@ -12,7 +12,7 @@ from fempricing.forms.coordinates import Plane
 from fempricing.forms.damping import Damping, fit_damping
 from fempricing.forms.frame import Frame, Numeraire
 from fempricing.forms.reach import Reach
-from fempricing.forms.survey import BARRIER, OPEN, VANISHING, Survey
+from fempricing.forms.survey import BARRIER, FROZEN, OPEN, Survey
 from fempricing.support.arrays import Array, PointFunction
 
 _MARGIN = 1.3
@@ -69,6 +69,11 @@ class Layout:
     def _plain_reach(self) -> Reach:
         return self._reach(0)
 
+    @property
+    def likely_box(self) -> Array:
+        """Where the state stays, whatever the payoff's growth."""
+        return self._plain_reach.hull(0 * self.survey.centre)[1]
+
     @cached_property
     def growth(self) -> Array:
         """g with payoff ~ exp(g·distance) towards each side, where it grows much."""
@@ -79,7 +84,10 @@ class Layout:
     @cached_property
     def _extra(self) -> float:
         """A payoff that grows like exp(g·y) draws its value from g·σ standard deviations out."""
-        extra = float(np.max(self.growth * np.minimum(self._plain_reach.deviation[:, None], 30)))
+        cut = [[side.kind != FROZEN for side in pair] for pair in self.survey.sides]
+        extra = float(
+            np.max(cut * self.growth * np.minimum(self._plain_reach.deviation[:, None], 30))
+        )
         return extra if extra > 0.7 else 0.0
 
     @cached_property
@@ -94,9 +102,8 @@ class Layout:
         pads = np.array([0.01, 0.015, 0.02, 0.005])[:, None, None] * survey.units[:, None]
         least = survey.span + shift + pads * [-1, 1]
         boxes = np.where([True, False], np.minimum(boxes, least), np.maximum(boxes, least))
-        # A strict local martingale loses value at infinity, however unlikely a large price is.
-        vanishing = [[side.kind == VANISHING for side in pair] for pair in survey.sides]
-        boxes[:3] = np.where(vanishing, survey.limits, boxes[:3])
+        forced = [[side.forced for side in pair] for pair in survey.sides]
+        boxes[:3] = np.where(forced, survey.limits, boxes[:3])
         limits = survey.limits + np.where(shift == 0, 0, [-np.inf, np.inf])
         if self.fixed_box is not None:
             boxes[:3] = limits = self.fixed_box + shift
@@ -169,7 +176,9 @@ class Layout:
         survey, transport = self.survey, self.reach.transport
         logarithmic = np.array(survey.chart.logarithmic)
         free = logarithmic | np.isinf(survey.claim.sde.bounds).all(axis=1)
-        free &= [all(side.kind in (OPEN, BARRIER) for side in pair) for pair in survey.sides]
+        free &= [
+            all(side.kind in (OPEN, BARRIER, FROZEN) for side in pair) for pair in survey.sides
+        ]
         free &= not survey.claim.constrained
         free &= not self.has_barrier and (self.fixed_box is None or self.frame_name == "moving")
         if self.frame_name == "moving" and not free.any():

@@ -13,7 +13,7 @@ from fempricing.forms.generator import Generator
 from fempricing.forms.layout import Layout
 from fempricing.forms.problem import CoupledProblem, Coupling, Data, Event, OpenSide, Plain, Problem
 from fempricing.forms.stopped import stopped_value
-from fempricing.forms.survey import ABSORBING, BARRIER, OPEN, VANISHING
+from fempricing.forms.survey import ABSORBING, BARRIER, FROZEN, OPEN, VANISHING
 from fempricing.meshing.box import GradedBox
 from fempricing.support.arrays import Array, Mask, SpaceTimeFunction
 from fempricing.support.functions import reads_time
@@ -26,6 +26,12 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
     """`breaks` are the times at which the model's coefficients are not smooth."""
     frame, survey, maturity, partner = layout.frame, layout.survey, claim.maturity, claim.partner
     numeraire, state = frame.numeraire, frame.chart.inverse
+    frozen = tuple(
+        (k, 2 * end - 1, position)
+        for k, axis in enumerate(domain.axes)
+        for end, position in enumerate((axis.lower, axis.upper))
+        if axis.names[end] == FROZEN
+    )
 
     def unknown(row: int | None, spread: float, bounded: bool) -> Problem:
         """The problem of the claim's only value, or of one of its two."""
@@ -37,6 +43,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             survey.homoscedastic,
             survey.units,
             layout.damping,
+            frozen,
         )
 
         def initial(points: Array) -> Array:
@@ -62,7 +69,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             _obstacle(claim.floor, frame) if bounded else None,
             upper_obstacle=_obstacle(claim.ceiling, frame) if bounded else None,
             neumann={OPEN: OpenSide(partial(generator.profile, initial), generator.transport)},
-            capacity=generator.capacity if layout.damping else None,
+            capacity=generator.capacity if layout.damping or frozen else None,
             events=[framed_event(event, frame) for event in claim.events],
             breaks=[maturity - t for t in (*breaks, *claim.breaks)],
         )

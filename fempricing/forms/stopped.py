@@ -22,7 +22,7 @@ def stopped_value(
     """The unknown there: what will be paid, discounted. τ is read only if it matters."""
     if claim.income or claim.breaks or (claim.partner and not claim.partner.leads):
         raise ValueError(
-            "the stock can reach zero in this model, which is not supported for a convertible "
+            "the state can stop at a bound of this model, which is not supported for a convertible "
             "bond with call or put windows, recovery or a credit spread"
         )
     x = frame.chart.inverse(points)

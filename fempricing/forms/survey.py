@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,17 +14,18 @@ from fempricing.forms.dynamics import Dynamics, explosion, probe_edge, sample_ti
 from fempricing.forms.features import Barriers, sort_barriers
 from fempricing.forms.inspection import time_breaks
 from fempricing.forms.reach import Reach, Start, constant_reach, reach
-from fempricing.support.arrays import Array, Mask, SpaceTimeFunction, lattice
+from fempricing.support.arrays import Array, Mask, SpaceTimeFunction
 
-OPEN, NATURAL, BARRIER, ABSORBING, VANISHING = (
+OPEN, NATURAL, BARRIER, ABSORBING, FROZEN, VANISHING = (
     "open",
     "natural",
     "barrier",
     "absorbing",
+    "frozen",
     "vanishing",
 )
-"""The kinds of side: artificial; needing no condition; knocking out; stopping the state; and the
-infinity that a strict local martingale's numeraire reaches."""
+"""The kinds of side: artificial; needing no condition; knocking out; stopping the state;
+stopping one price alone; and the infinity that a strict local martingale's numeraire reaches."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Side:
     kind: str
     exact: bool
     """False if it stands in for an infinite one, and so has an error of its own."""
+    forced: bool = False
+    """Whether the domain goes there, however unlikely the state is to."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,13 @@ class Survey:
     prices: tuple[bool, ...]
     accuracy: float
     """The smallest tolerance, relative to the payoff's scale."""
+    far_sides: Mapping[tuple[int, int], Side] = field(default_factory=dict)
+    """By axis and end, the sides that are known only once the reach is."""
+
+    @property
+    def horizon(self) -> float:
+        """So far from the states in its logarithm, a price is as good as zero, or as infinite."""
+        return math.log(1e4 / self.accuracy)
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -123,13 +134,16 @@ class Survey:
 
     def _model_side(self, k: int, end: int) -> Side:
         sde, maturity, sign = self.claim.sde, self.claim.maturity, 2 * end - 1
+        if (k, end) in self.far_sides:
+            return self.far_sides[k, end]
         if self.chart.logarithmic[k]:
-            # Beyond this factor a price is as good as zero, or as infinite.
-            distance, state = math.log(1e4 / self.accuracy), self.chart.inverse(self.centre)
+            distance, state = self.horizon, self.chart.inverse(self.centre)
             separate = not self.invariant[k] and self.chart.name == "log"
             if separate and (rate := explosion(sde, state, k, sign * distance, maturity)):
                 distance /= np.clip(rate, 0.2, 1) if end else 1
-                return Side(self.span[k, end] + sign * distance, (ABSORBING, VANISHING)[end], False)
+                # A strict local martingale loses value at infinity, however unlikely that is.
+                position = self.span[k, end] + sign * distance
+                return Side(position, (ABSORBING, VANISHING)[end], False, forced=bool(end))
             return Side(self.span[k, end] + sign * 280 / sde.assets**1.5, OPEN, False)  # overflow
         if math.isinf(bound := sde.bounds[k][end]):
             return Side(self.span[k, end] + sign * 1e30 * self.units[k], OPEN, False)
@@ -159,20 +173,3 @@ class Survey:
             x = dividend.after(x) if dividend.time == time else x
         x[0] = np.maximum(x[0], floor * self.chart.logarithmic[0])
         return self.chart.forward(x)
-
-    def require_stoppable(self, k: int, box: Array) -> None:
-        """A price at zero does not stop the other variables, so nothing may depend on them."""
-        if len(box) == 1 or not self.prices[k]:
-            return
-        x = self.chart.inverse(lattice(box, 9))
-        x[k] = 0
-        if (
-            np.ptp(self.claim.at_maturity(x)) > 0
-            or np.ptp(self.claim.is_beyond(x) * 1)
-            or np.ptp(self.claim.sde.discount(x, self.times[0])) > 0
-        ):
-            raise ValueError(
-                f"{self.claim.sde.variables[k]} can reach zero in this model while the "
-                "claim still depends on the other variables, which is not supported. "
-                "Bound its volatility near zero"
-            )

@@ -8,7 +8,9 @@ import numpy as np
 from fempricing.forms.claim import Claim, Level, levels
 from fempricing.forms.coordinates import AlignedChart, Chart, can_align
 from fempricing.forms.dynamics import explosion, price_axes
+from fempricing.forms.far_field import far_sides
 from fempricing.forms.frame import Frame
+from fempricing.forms.integrability import require_integrable
 from fempricing.forms.layout import Layout
 from fempricing.forms.posing import pose
 from fempricing.forms.problem import Problem
@@ -33,6 +35,7 @@ class Translation:
     frame: Frame
     window: Array
     """A box (d, 2) of ξ around the states."""
+    coordinates: str
 
 
 def translate(
@@ -40,6 +43,7 @@ def translate(
 ) -> Translation | None:
     """The problem that gives the claim's value near the states; None if nothing is random."""
     accuracy = max(min(rtol, atol / scale) or rtol * 1e-3, 1e-14)
+    require_integrable(claim, np.median(states, axis=1))
     layout = _layout(claim, states, scale, rtol, accuracy, choices)
     if not layout.reach.deviation.any():
         return None
@@ -54,7 +58,7 @@ def translate(
     breaks = survey.breaks
     if not claim.sde.smooth:
         breaks = survey.breaks_at(lattice(window, 9 // len(states)))
-    return Translation(pose(claim, layout, domain, breaks), frame, window)
+    return Translation(pose(claim, layout, domain, breaks), frame, window, frame.chart.name)
 
 
 def _layout(
@@ -71,12 +75,17 @@ def _layout(
     if name != "identity" and (zero := np.argwhere((states.T == 0) & prices)).size:
         raise ValueError(
             f"a state has {sde.variables[zero[0, 1]]} = 0, which has no logarithm. "
-            "Give a positive price, or use coordinates='identity'"
+            "Give a positive value, or use coordinates='identity'"
         )
     level = math.sqrt(-2 * math.log(min(max(rtol, 1e-14), 1e-3)))
 
     def layout(chart: Chart) -> Layout:
-        survey = Survey(claim, chart, states, prices, accuracy)
+        first = on(Survey(claim, chart, states, prices, accuracy))
+        if first.survey.invariant.all() or not (sides := far_sides(first.survey, first.likely_box)):
+            return first
+        return on(replace(first.survey, far_sides=sides))
+
+    def on(survey: Survey) -> Layout:
         box = None if choices.domain is None else _fixed_box(survey, choices.domain)
         return Layout(survey, scale, level, choices.frame, box)
 

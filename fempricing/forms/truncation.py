@@ -8,9 +8,10 @@ import numpy as np
 
 from fempricing.forms import features
 from fempricing.forms.coordinates import Plane
+from fempricing.forms.generator import FROZEN_WIDTH
 from fempricing.forms.layout import Boxes, Layout
-from fempricing.forms.survey import ABSORBING, BARRIER, NATURAL, OPEN, VANISHING
-from fempricing.forms.zones import exercise_zones, shifted_kinks
+from fempricing.forms.survey import BARRIER, FROZEN, NATURAL, OPEN, VANISHING
+from fempricing.forms.zones import exercise_zones, root_vertices, shifted_kinks
 from fempricing.meshing.box import GradedBox, Hole
 from fempricing.meshing.grading import Axis, Focus
 from fempricing.support.arrays import Array, PointFunction
@@ -42,10 +43,6 @@ class Truncation:
     def domain(self) -> GradedBox:
         layout, survey, claim = self.layout, self.layout.survey, self.layout.survey.claim
         axes = tuple(self._axis(k) for k in range(len(survey.centre)))
-        box = np.array([(axis.lower, axis.upper) for axis in axes])
-        for k, axis in enumerate(axes):
-            if ABSORBING in axis.names:
-                survey.require_stoppable(k, box)
         curves, hole = [layout.function(level) for level in claim.kinks or ()], None
         if layout.has_barrier:
             curves += map(_flat, survey.barriers.planes)
@@ -115,6 +112,9 @@ class Truncation:
         )
         vertices = [mark.position for mark in marks if mark.is_vertex]
         vertices += () if layout.frame.velocity[k] else layout.model_breaks[k]
+        vertices += root_vertices(layout, k) if low == NATURAL else ()
+        inner = (lower + FROZEN_WIDTH, upper - FROZEN_WIDTH)
+        vertices += [x for x, kind in zip(inner, (low, high), strict=True) if kind == FROZEN]
         foci = self._foci(k, marks, [lower] if low == NATURAL else [])
         foci += [focus for axis, focus in self._exercise_zones if axis == k]
         if layout.growth[k].any() or layout.damping.slopes[:, k].any():
@@ -157,9 +157,11 @@ class Truncation:
         """The position of one side, that of the core's side, and the side's kind."""
         layout, boxes = self.layout, self.boxes
         side, sign = layout.survey.sides[k][end], 2 * end - 1
-        kind = OPEN if side.kind == VANISHING and not layout.growth[k, end] else side.kind
+        # Only a claim that grows loses value there, and not if it can be exercised on the way.
+        loses = layout.growth[:, end].any() and not layout.survey.claim.floor
+        kind = OPEN if side.kind == VANISHING and not loses else side.kind
         # From here on, positions count outwards.
-        limit = math.inf if layout.frame.velocity[k] else sign * side.position
+        limit = math.inf if layout.frame.velocity[k] and kind != FROZEN else sign * side.position
         core, outer, far = (sign * box[k, end] for box in boxes[:3])
         if layout.fixed_box is not None:
             return sign * outer, sign * outer, kind if outer >= limit else OPEN

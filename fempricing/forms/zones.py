@@ -1,4 +1,4 @@
-"""Where exercise and dividends will make a claim's value sharp, as far as is known beforehand."""
+"""Where exercise, dividends and roots make a claim's value sharp, as far as is known beforehand."""
 
 import math
 
@@ -9,6 +9,8 @@ from fempricing.meshing.grading import Focus
 from fempricing.support.arrays import Array
 
 _SAMPLES = 60
+_NEAREST, _RATIO, _ROOT = 1e-9, 6.0, 2.0
+"""Where a side is probed, the ratio of the cells that lead up to it, and their fitted error."""
 _CELL = {1: 3.0, 2: 6.0, 3: 6.0}
 """Fitted: cells of size h at a free boundary leave an error of (h / this)² Γ / 10 in the price."""
 
@@ -24,6 +26,29 @@ def shifted_kinks(layout: Layout) -> list[float]:
             x[0] = (np.maximum(x[0], 0) + dividend.cash) / (1 - dividend.fraction)
             found += frame.at(dividend.time).points(x)[0].tolist()
     return found[:: len(found) // 8 + 1]
+
+
+def root_vertices(layout: Layout, k: int) -> list[float]:
+    """Vertices in geometric progression towards a natural lower side where the solution is rough.
+
+    A coefficient that goes like the root of the distance d, as a correlation with a variance does,
+    puts d^(3/2) into the solution. A first cell of size h then leaves an error of order h^(½ + f),
+    where f is Feller's ratio: twice the drift over the slope of the variance.
+    """
+    survey = layout.survey
+    bound, length = survey.sides[k][0].position, max(layout.deviation[k], survey.units[k])
+    y = np.repeat(survey.centre[:, None], 5, axis=1)
+    y[k] = bound + length * np.array([_NEAREST, 4 * _NEAREST, 9 * _NEAREST, 0.5, 1])
+    local = survey.dynamics(y, survey.times[0])
+    values = local.stacked()
+    root = np.abs(values[:, :3] @ [-5, 8, -3]) / (2 * math.sqrt(_NEAREST))  # zero for a + b·d
+    strength = np.max(root / (np.abs(values).max(axis=1) + 1e-6 * np.abs(values).max()))
+    if strength < 1e-3:
+        return []
+    feller = 2 * local.drift[k, 0] * (y[k, 0] - bound) / (local.variance[k, 0] + 1e-300)
+    excess = math.log(_ROOT * min(strength, 1)) + layout.level**2 / 2
+    count = min(excess / ((0.5 + max(feller, 0)) * math.log(_RATIO)), 16)
+    return (bound + survey.units[k] * _RATIO ** -np.arange(1.0, count + 1)).tolist()
 
 
 def exercise_zones(layout: Layout, core: Array) -> list[tuple[int, Focus]]:

@@ -44,6 +44,8 @@ class SDE:
     """(power, maturity) → whether that power of the first variable has a finite mean, if known."""
     dividends: tuple[Dividend, ...] = ()
     """Drops in the first variable, in the order of their times."""
+    rate_reversion: float | None = None
+    """If the last variable is a Gaussian short rate, its speed of mean reversion."""
 
     @property
     def dimension(self) -> int:

@@ -58,6 +58,7 @@ class StochasticRate(Model):
             prices=(True, lognormal, False),
             smooth=True,
             dividends=tuple(self.dividends),
+            rate_reversion=self.rate_kappa,
         )
 
     def _drift(self, x: Array, t: Any) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fempricing.adaptation.estimate import Estimate, locate
+from fempricing.forms.forward_measure import ForwardMeasure
 from fempricing.forms.frame import Frame
 from fempricing.forms.problem import Event
 from fempricing.solvers.contact import Contact
@@ -141,6 +142,27 @@ class FramedField(Field):
     def derivatives(self, x: Array) -> Derivatives:
         points = self.frame.points(x)
         return self.frame.greeks(x, self.unknown.values(points), *self.unknown.derivatives(points))
+
+
+@dataclass(frozen=True)
+class ForwardField(Field):
+    """A price under a short rate, from that in the model without it."""
+
+    reduced: Field
+    measure: ForwardMeasure
+
+    def covers(self, x: Array) -> Mask:
+        with np.errstate(all="ignore"):
+            return self.reduced.covers(self.measure.states(x))
+
+    def values(self, x: Array) -> Array:
+        return self.measure.weight(x) * self.reduced.values(self.measure.states(x))
+
+    def derivatives(self, x: Array) -> Derivatives:
+        states = self.measure.states(x)
+        return self.measure.greeks(
+            x, self.reduced.values(states), *self.reduced.derivatives(states)
+        )
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def price(
         at: one state or many, in the model's variables; for one factor also a number or flat list.
         atol: by default rtol / 1000 times the contract's scale, such as its strike.
         domain: a `Box` in the model's variables.
-        coordinates: "aligned" (to a basket's kink), "log" or "identity".
+        coordinates: "aligned" (to a basket's kink), "log", "identity" or "forward".
         frame: "moving" (with the forward) or "fixed".
         degree: of the elements, 1 to 8.
         mesh: "tensor", "simplex" or "gmsh"; or a scikit-fem mesh, or an earlier result's `mesh`.
@@ -132,8 +132,8 @@ def price(
     if (outcome := valuation.outcome) and (translation := valuation.translation):
         plan, view = outcome.result.discretisation, translation.frame
         final, problem, dofs = plan.mesh, plan.problem, outcome.record.dofs
-        vertices = view.states(final.nodes.reshape(sde.dimension, -1))
-        settings = Settings.of(outcome, vertices, view.chart.name, view.name)
+        vertices = view.states(final.nodes.reshape(final.dimension, -1))
+        settings = Settings.of(outcome, vertices, translation.coordinates, view.name)
         obstacle = outcome.obstacle or ("the domain is fixed" if choices.domain else "")
     solution = Solution(
         states.T,

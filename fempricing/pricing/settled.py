@@ -72,6 +72,7 @@ def is_still(claim: Claim, x: Array) -> Mask:
     lone = (
         sde.prices is not None
         and sde.assets == 1
+        and sde.rate_reversion is None
         and (sde.dimension == 1 or claim.kinks is not None)
     )
     return (x[0] == 0) & lone

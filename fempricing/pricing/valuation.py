@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,19 @@ from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.loop import Outcome, meet_tolerance
 from fempricing.adaptation.options import Options
 from fempricing.forms.claim import Claim
+from fempricing.forms.forward_measure import FORWARD, ForwardMeasure, forward_measure
 from fempricing.forms.problem import Event
 from fempricing.forms.translation import Choices, Translation, translate
 from fempricing.meshing.domain import MeshDomain
 from fempricing.meshing.mesh import Mesh
-from fempricing.pricing.fields import Field, FramedField, Opened, Patchwork, solution_field
+from fempricing.pricing.fields import (
+    Field,
+    ForwardField,
+    FramedField,
+    Opened,
+    Patchwork,
+    solution_field,
+)
 from fempricing.pricing.settled import Certain, KnockedOut, has_no_noise, is_still
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.support.arrays import Array, Mask
@@ -50,7 +59,12 @@ def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array
     """Value the claim so that the error is within `allowed(values)`."""
     if claim.opening:
         return _value_opened(claim, claim.opening, request, allowed)
-    states, tolerance = request.states, request.tolerance
+    states, tolerance, choices = request.states, request.tolerance, request.choices
+    # A domain or a mesh that the user has fixed in all the variables is solved in all of them.
+    fixed = len(request.options.cells or ()), getattr(request.options.mesh, "dimension", 0)
+    whole = choices.domain or len(states) in fixed
+    if measure := forward_measure(claim, states, choices.coordinates or ("log" if whole else None)):
+        return _value_forward(measure, request, allowed)
     knocked = KnockedOut(claim)
     certain = Certain(claim, partial(is_still, claim))
     if claim.maturity == 0:
@@ -137,6 +151,34 @@ def _value_opened(
         value=update(states, after.value),
         field=Opened(after.field, replace(opening, update=update), known),
         history=tuple(map(completed, after.history)),
+    )
+
+
+def _value_forward(
+    measure: ForwardMeasure, request: Request, allowed: Callable[[Array], Array]
+) -> Valuation:
+    """Solve without the short rate, and weigh each state's value and error by its own."""
+    weight, options = measure.weight(request.states), request.options
+
+    def completed(record: Any) -> Any:
+        shares = record.shares.combined(record.shares, lambda share, _: weight * share)
+        return replace(record, value=weight * record.value, shares=shares)
+
+    def iteration(record: Iteration) -> Iteration:
+        return completed(replace(record, tolerance=weight * record.tolerance))
+
+    if (report := options.progress) is not None:
+        options = replace(options, progress=lambda record: report(iteration(record)))
+    choices = replace(request.choices, coordinates="log")
+    fewer = replace(
+        request, states=measure.states(request.states), options=options, choices=choices
+    )
+    reduced = value_claim(measure.claim, fewer, lambda values: allowed(weight * values) / weight)
+    return replace(
+        completed(reduced),
+        field=ForwardField(reduced.field, measure),
+        history=tuple(map(iteration, reduced.history)),
+        translation=reduced.translation and replace(reduced.translation, coordinates=FORWARD),
     )
 
 

@@ -66,9 +66,11 @@ def _window(sde: SDE, translation: Translation | None, states: Array) -> Array:
     corners = np.hstack([0.8 * states, 1.25 * states + (states == 0)])
     if translation is not None:
         frame = translation.frame
-        corners = np.hstack([states, frame.states(lattice(translation.window, 5))])
+        d = len(translation.window)  # a short rate may have dropped out
+        spread = np.hstack([states[:d], frame.states(lattice(translation.window, 5))])
         # A wide lognormal spread would squeeze the states into a corner.
-        widest = np.where(frame.chart.logarithmic, 2.5 * states.max(axis=1), np.inf)
-        corners = np.minimum(corners, widest[:, None])
+        widest = np.where(frame.chart.logarithmic, 2.5 * states[:d].max(axis=1), np.inf)
+        spread = np.minimum(spread, widest[:, None])
+        corners = np.vstack([spread, *(np.resize(row, spread.shape[1]) for row in corners[d:])])
     lower, upper = np.array(sde.bounds).T
     return np.clip([corners.min(axis=1), corners.max(axis=1)], lower, upper).T

@@ -1,0 +1,35 @@
+"""Refusing a payoff whose mean is infinite. On a truncated domain it would seem to converge."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from fempricing.forms.claim import Claim
+from fempricing.support.arrays import Array
+
+_NEAR, _FAR = 30.0, 40.0
+"""The logarithms of the factors on the spot between which the payoff's power is measured."""
+
+
+def require_integrable(claim: Claim, state: Array) -> None:
+    """Under a stochastic volatility, high powers of the spot have no mean (moment explosion)."""
+    has_moment = claim.sde.has_moment
+    if has_moment is None or claim.kinks is not None:
+        return
+    for sign in (-1, 1):
+        x = np.repeat(state[:, None], 2, axis=1)
+        x[0] *= np.exp(sign * np.array([_NEAR, _FAR]))
+        if claim.walled and claim.is_beyond(x).all():
+            continue
+        near = far = 0.0
+        with contextlib.suppress(ValueError):  # a user's function need not be defined so far out
+            near, far = np.abs(claim.at_maturity(x)).reshape(-1, 2).max(axis=0)
+        if 0 < near < far:  # rounded, so that a logarithm counts as no power
+            power = round(sign * math.log(far / near) / (_FAR - _NEAR), 1)
+            if not has_moment(power, claim.maturity):
+                name = claim.sde.variables[0]
+                raise ValueError(
+                    f"the payoff grows like {name}^{power:g}, whose mean at the maturity "
+                    f"{claim.maturity:g} is infinite in this model. Cap the payoff"
+                )
