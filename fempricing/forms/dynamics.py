@@ -16,12 +16,16 @@ from fempricing.support.functions import reads_time
 
 @dataclass(frozen=True)
 class Local:
-    """The coefficients of the SDE for y. `transport` is the drift without Itô's correction."""
+    """The coefficients of the SDE for y. Its drift is the `transport` plus Itô's `correction`."""
 
     transport: Array
-    drift: Array
+    correction: Array
     covariance: Array
     discount: Array
+
+    @property
+    def drift(self) -> Array:
+        return self.transport + self.correction
 
     @property
     def variance(self) -> Array:
@@ -42,8 +46,7 @@ class Dynamics:
     def __call__(self, y: Array, t: Any) -> Local:
         x = self.chart.inverse(y)
         sde = self.sde
-        transport, noise, covariance = self.chart.ito(x, sde.drift(x, t), sde.covariance(x, t))
-        return Local(transport, transport + noise, covariance, sde.discount(x, t))
+        return Local(*self.chart.ito(x, sde.drift(x, t), sde.covariance(x, t)), sde.discount(x, t))
 
     def covariance(self, y: Array, t: Any) -> Array:
         x = self.chart.inverse(y)

@@ -9,6 +9,7 @@ same serves a price that is absorbed at zero while the claim still depends on th
 import contextlib
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,39 +26,64 @@ _LARGEST = 1e16
 def far_sides(survey: Survey, box: Array) -> dict[tuple[int, int], Side]:
     """The sides that replace the survey's own, by axis and end, if the state stays in the box."""
     found: dict[tuple[int, int], Side] = {}
-    logs = np.flatnonzero(survey.chart.logarithmic).tolist()
+    claim, logs = survey.claim, np.flatnonzero(survey.chart.logarithmic).tolist()
     for k, j in itertools.permutations(logs, 2):
         if survey.chart.name == "log" and not survey.invariant[j]:
             found |= _driven_sides(survey, k, j, box[j, 1])
     for k in np.flatnonzero(survey.prices).tolist():
-        side = survey.sides[k][0]
-        if side.kind != ABSORBING or _can_stop(survey, k, box):
+        lower, upper = survey.sides[k]
+        # A holder who may exercise at any time does so before a bubble bursts, and loses nothing.
+        if upper.kind == VANISHING and claim.floor and _growth(survey, k) > 0.99:
+            found[k, 1] = Side(upper.position, FROZEN, True, forced=True)
+        if lower.kind != ABSORBING:
+            continue
+        forced, name = found.get((k, 0), lower).forced, claim.sde.variables[k]
+        reached = forced or box[k, 0] <= lower.position
+        if reached and _is_unbounded_at_zero(survey, k):
+            raise ValueError(f"{name} can reach zero in this model, where the payoff is infinite")
+        if _can_stop(survey, k, box):
             continue
         if k in logs:
-            found[k, 0] = Side(side.position, FROZEN, True, forced=(k, 1) in found)
-        elif box[k, 0] <= side.position:
+            found[k, 0] = Side(lower.position, FROZEN, True, forced)
+        elif reached:
             raise ValueError(
-                f"{survey.claim.sde.variables[k]} can reach zero in this model while the claim "
-                "goes on, which needs coordinates='log'"
+                f"{name} can reach zero in this model while the claim goes on, which needs "
+                "coordinates='log'"
             )
     return found
 
 
 def _driven_sides(survey: Survey, k: int, j: int, top: float) -> dict[tuple[int, int], Side]:
     """Those of the price k and the factor j, if that drives its variance and can reach `top`."""
-    centre, maturity, distance = survey.centre, survey.claim.maturity, survey.horizon
-    y = np.repeat(centre[:, None], 2, axis=1)
-    y[j] = top, top + 1
-    total = maturity * np.max([survey.dynamics.covariance(y, t) for t in survey.times], axis=0)
-    variance, higher = total[k, k]
+    claim, horizon = survey.claim, survey.horizon
+    # At the top and above it, and at the top for two prices that are as good as infinite.
+    y = np.repeat(survey.centre[:, None], 4, axis=1)
+    y[j] = top + np.array([0, 1, 0, 0])
+    y[k, 2:] += horizon * np.array([0.9, 1])
+
+    def total(y: Array) -> Array:
+        covariances = [survey.dynamics.covariance(y, t)[k] for t in survey.times]
+        return claim.maturity * np.max(covariances, axis=0)
+
+    variance, higher = total(y[:, :2])[k]
     if higher <= 1.2 * variance:
         return {}
-    # With the price as numeraire, the factor's logarithm gains their covariance as a drift.
-    bursts = total[k, j, 0] > 1 and _loses_value(survey, k, j, top)
-    if (variance < _WILD and not bursts) or not _is_linear_far_out(survey, k):
+    # With the price as numeraire, the factor's logarithm gains their covariance as a drift. Unless
+    # that fades as the price rises, the factor explodes: the price is a strict local martingale.
+    near, far = total(y[:, 2:])[j]
+    growth = 0.0 if math.isfinite(survey.barriers.walls[k, 1]) else _growth(survey, k)
+    bursts = far > max(1, (1 - 1e-12) * near) and growth > 0.99 and not claim.floor
+    if variance < _WILD and not bursts:
+        return {}
+    if growth > 1.01:
+        raise ValueError(
+            f"the payoff grows faster than {claim.sde.variables[k]}, and over this maturity the "
+            "volatility's tail is too fat to price it. Cap the payoff"
+        )
+    if not _is_linear_far_out(survey, k):
         return {}
     found = {
-        (k, end): Side(survey.span[k, end] + (2 * end - 1) * distance, FROZEN, True, forced=True)
+        (k, end): Side(survey.span[k, end] + (2 * end - 1) * horizon, FROZEN, True, forced=True)
         for end in (0, 1)
     }
     if (lower := survey.sides[k][0]).kind == ABSORBING:
@@ -68,32 +94,33 @@ def _driven_sides(survey: Survey, k: int, j: int, top: float) -> dict[tuple[int,
     return found
 
 
+def _payoffs(survey: Survey, k: int, offsets: Sequence[float]) -> Array:
+    """At so much from the centre in the logarithm of the price k; NaN if it is undefined there."""
+    x = np.repeat(survey.chart.inverse(survey.centre)[:, None], len(offsets), axis=1)
+    x[k] *= np.exp(offsets)
+    try:
+        return survey.claim.payoff(x)
+    except ValueError:
+        return np.full(len(offsets), np.nan)
+
+
+def _growth(survey: Survey, k: int) -> float:
+    """The power of the price k that the payoff goes like towards infinity."""
+    near, far = np.abs(_payoffs(survey, k, [survey.horizon - 1, survey.horizon]))
+    return math.log(far / near) if near > 0 and far > 0 else 0.0
+
+
 def _is_linear_far_out(survey: Survey, k: int) -> bool:
     """Whether the payoff settles to a constant towards zero, and to a slope towards infinity."""
-    x = np.repeat(survey.chart.inverse(survey.centre)[:, None], 7, axis=1)
-    factors = np.exp([*survey.horizon * np.array([-1.5, -0.9, 0.9, 1.5]), -1, 0, 1])
-    x[k] *= factors
-    with contextlib.suppress(ValueError):  # a user's function need not be defined so far out
-        values = survey.claim.payoff(x) / np.maximum(factors, 1)
-        change = np.abs(values[:4:2] - values[1:4:2]).max()
-        return survey.claim.kinks is not None or bool(change <= survey.accuracy * max(abs(values)))
-    return False
+    offsets = [*survey.horizon * np.array([-1.5, -0.9, 0.9, 1.5]), -1, 0, 1]
+    values = _payoffs(survey, k, offsets) / np.exp(np.maximum(offsets, 0))
+    change = np.abs(values[:4:2] - values[1:4:2]).max()
+    return survey.claim.kinks is not None or bool(change <= survey.accuracy * max(abs(values)))
 
 
-def _loses_value(survey: Survey, k: int, j: int, top: float) -> bool:
-    """Whether the claim grows like the price k, and that is a strict local martingale.
-
-    It is one if the drift that it gives to the factor does not fade as the price rises, for then
-    the factor explodes. A holder who may exercise at any time does so first, and loses nothing.
-    """
-    y = np.repeat(survey.centre[:, None], 2, axis=1)
-    y[j], y[k] = top, survey.centre[k] + survey.horizon * np.array([0.9, 1])
-    x, claim = survey.chart.inverse(y), survey.claim
-    near, far = survey.dynamics.covariance(y, survey.times[0])[k, j]
-    if claim.floor or far < (1 - 1e-12) * near or math.isfinite(survey.barriers.walls[k, 1]):
-        return False
-    low, high = np.abs(claim.payoff(x))
-    return bool(high > 0.99 * low * x[k, 1] / x[k, 0])
+def _is_unbounded_at_zero(survey: Survey, k: int) -> bool:
+    near, far = np.abs(_payoffs(survey, k, [-300, -600]))
+    return not far <= 1.5 * near
 
 
 def _can_stop(survey: Survey, k: int, box: Array) -> bool:
@@ -104,8 +131,8 @@ def _can_stop(survey: Survey, k: int, box: Array) -> bool:
     if len(box) == 1:
         return True
     x = survey.chart.inverse(lattice(box, 9))
-    x[k] = 0
-    with contextlib.suppress(ValueError):  # a user's function need not be defined at zero
+    x[k] = 1e-300
+    with contextlib.suppress(ValueError):  # a user's function need not be defined there
         parts = claim.at_maturity(x), claim.is_beyond(x) * 1, claim.sde.discount(x, survey.times[0])
         return not any(np.ptp(part, axis=-1).any() for part in parts)
     return False

@@ -83,16 +83,16 @@ class Generator:
         """A, b and r for the unknown u, as the frame changes them. They broadcast to the points."""
         local = self.dynamics(y, t)
         diffusion, discount = local.covariance / 2, local.discount - self.frame.rate
-        drift = local.drift - column(self.frame.velocity, points)
+        transport = local.transport - column(self.frame.velocity, points)
+        drift = transport + local.correction
         layers = self._layers(points) if self.frozen else None
         if self.frame.numeraire.growth.any():
             # In a layer N is taken at its asymptote, where a martingale's terms cancel exactly.
             slope, curvature = self.frame.numeraire.derivatives(
                 points if layers is None else points + 1e3 * layers
             )
-            discount = discount - (
-                (diffusion * curvature).sum(axis=(0, 1)) + (drift * slope).sum(axis=0)
-            )
+            noise = (diffusion * curvature).sum(axis=1) + local.correction * slope
+            discount = discount - (noise + transport * slope).sum(axis=0)
             drift = drift + 2 * (diffusion * slope).sum(axis=1)
         if self.homoscedastic.any():
             diffusion = diffusion * self._split.reshape(self._split.shape + (1,) * (y.ndim - 1))

@@ -137,7 +137,8 @@ class Truncation:
             width *= 0.8 if survey.prices[k] else 1.0
             return [Focus(x, x, width) for x in (*points, *degenerate)]
         # Where a stochastic volatility is low, a kink stays sharper than on average.
-        sharper = 1.0 if all(survey.prices) or len(survey.prices) == 1 else 0.65
+        factors = len(survey.prices) - min(sum(survey.prices), survey.claim.sde.assets)
+        sharper = 0.65 if factors and len(survey.prices) > 1 else 1.0
         foci = [Focus(mark.position, mark.position, sharper * mark.width) for mark in marks]
         if abs(sweep) > deviation:
             foci += [
@@ -157,9 +158,7 @@ class Truncation:
         """The position of one side, that of the core's side, and the side's kind."""
         layout, boxes = self.layout, self.boxes
         side, sign = layout.survey.sides[k][end], 2 * end - 1
-        # Only a claim that grows loses value there, and not if it can be exercised on the way.
-        loses = layout.growth[:, end].any() and not layout.survey.claim.floor
-        kind = OPEN if side.kind == VANISHING and not loses else side.kind
+        kind = OPEN if side.kind == VANISHING and not layout.growth[:, end].any() else side.kind
         # From here on, positions count outwards.
         limit = math.inf if layout.frame.velocity[k] and kind != FROZEN else sign * side.position
         core, outer, far = (sign * box[k, end] for box in boxes[:3])

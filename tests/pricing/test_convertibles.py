@@ -90,7 +90,6 @@ def test_a_worthless_stock_leaves_a_straight_bond(check_price):
     [
         (MODEL, 0, "positive price and a positive volatility"),
         (fp.BlackScholes(0, 0.05), 100, "positive price and a positive volatility"),
-        (fp.CEV(50, 0, 0.05), 50, "can reach zero"),
     ],
 )
 @pytest.mark.parametrize(

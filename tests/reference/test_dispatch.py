@@ -3,7 +3,18 @@ import math
 import pytest
 
 from fempricing.contracts import Basket, BestOf, Call, Cash, KnockOut, Option
-from fempricing.models import CEV, BlackScholes, Diffusion, Heston, LocalVol, MultiAsset
+from fempricing.models import (
+    CEV,
+    SABR,
+    BlackScholes,
+    Diffusion,
+    Heston,
+    HestonHullWhite,
+    HullWhiteVol,
+    LocalVol,
+    MultiAsset,
+    SteinStein,
+)
 from fempricing.reference import price
 
 CALL = Option(Call(100), 1)
@@ -36,7 +47,12 @@ def test_one_value_for_each_state():
         (BlackScholes(lambda t: 0.2), BARRIER, 100),
         (CEV(2, 0.5), BARRIER, 100),
         (CEV(2, 0.5, lambda t: 0.03), CALL, 100),
-        (Heston(1, 0.04, 0.3, 0), BARRIER, (100, 0.04)),
+        (Heston(1, 0.04, 0.3, -0.5), BARRIER, (100, 0.04)),
+        (Heston(1, 0.04, 0.3, 0, rate=0.03), BARRIER, (100, 0.04)),
+        (SteinStein(1, 0.2, 0.3, -0.5), CALL, (100, 0.2)),
+        (SABR(0.5, 0.3, -0.5), CALL, (100, 2)),
+        (HullWhiteVol(0, 1, 0), CALL, (100, 0.04)),
+        (HestonHullWhite(1, 0.04, 0.3, 0, 0.1, 0.03, 0.01, 0.2, 0), CALL, (100, 0.04, 0.03)),
         (MultiAsset([0.2, 0.2], 0), CALL, (100, 100)),
         (MultiAsset([0.2, lambda s, t: 0.2], 0), BEST, (100, 100)),
         (MultiAsset([0.2] * 3, 0), BEST, (100, 100, 100)),

@@ -25,7 +25,7 @@ def test_the_transform_solves_the_riccati_equations_off_the_real_axis(kappa, xi,
 
     start = np.zeros(2 * len(z), dtype=complex)
     end = solve_ivp(slope, (0, maturity), start, "DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
-    ours = heston._log_transform(Heston(kappa, 0.05, xi, rho), maturity, 0.03, z)
+    ours = heston.log_transform(kappa, 0.05 * kappa, xi, rho, maturity, 0.03, z)
     assert_allclose(ours, 0.03 * end[: len(z)] + end[len(z) :], rtol=1e-9)
 
 
