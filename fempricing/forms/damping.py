@@ -40,8 +40,12 @@ class Damping:
         return np.tensordot(self.slopes.T, terms / (1 + terms.sum(axis=0)), 1)
 
 
-def fit_damping(survey: Survey, centre: Array, box: Array) -> Damping:
-    """A term for each side of the box at which a price's variance has grown over thirtyfold."""
+def fit_damping(survey: Survey, centre: Array, box: Array, wild: bool) -> Damping:
+    """A term for each side of the box at which a price's variance has grown over thirtyfold.
+
+    A volatility counts only if it is `wild`. Otherwise the weight is a function of one
+    variable, which iterative solvers need.
+    """
     d = len(centre)
     logarithmic = np.array(survey.chart.logarithmic) & (survey.chart.name == "log")
     varying = logarithmic & ~survey.invariant
@@ -50,9 +54,9 @@ def fit_damping(survey: Survey, centre: Array, box: Array) -> Damping:
         # The centre, the side, and a unit step from that along each other logarithm.
         y = np.repeat(centre[:, None], d + 2, axis=1)
         y[j, 1:] = box[j, end]
-        y[:, 2:] += np.diag(varying & (np.arange(d) != j))
+        y[:, 2:] += np.diag(varying & (np.arange(d) != j) & wild)
         covariance = np.max([survey.dynamics.covariance(y, t) for t in survey.times], axis=0)
-        for variance in np.einsum("iin->in", covariance)[logarithmic]:
+        for variance in np.einsum("iin->in", covariance)[logarithmic if wild else [j]]:
             if variance.min() > 0 and (rise := math.log(variance[1] / variance[0])) > _RISE:
                 slope = np.log(variance[2:] / variance[1])
                 slope[j] = rise / (box[j, end] - centre[j])

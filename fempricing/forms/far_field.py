@@ -9,7 +9,7 @@ same serves a price that is absorbed at zero while the claim still depends on th
 import contextlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,9 +27,8 @@ def far_sides(survey: Survey, box: Array) -> dict[tuple[int, int], Side]:
     """The sides that replace the survey's own, by axis and end, if the state stays in the box."""
     found: dict[tuple[int, int], Side] = {}
     claim, logs = survey.claim, np.flatnonzero(survey.chart.logarithmic).tolist()
-    for k, j in itertools.permutations(logs, 2):
-        if survey.chart.name == "log" and not survey.invariant[j]:
-            found |= _driven_sides(survey, k, j, box[j, 1])
+    for k, j, variances in _driven(survey, box):
+        found |= _driven_sides(survey, k, j, box[j, 1], *variances)
     for k in np.flatnonzero(survey.prices).tolist():
         lower, upper = survey.sides[k]
         # A holder who may exercise at any time does so before a bubble bursts, and loses nothing.
@@ -53,24 +52,41 @@ def far_sides(survey: Survey, box: Array) -> dict[tuple[int, int], Side]:
     return found
 
 
-def _driven_sides(survey: Survey, k: int, j: int, top: float) -> dict[tuple[int, int], Side]:
-    """Those of the price k and the factor j, if that drives its variance and can reach `top`."""
+def is_wild(survey: Survey, box: Array) -> bool:
+    """Whether a factor can drive a price's variance very high, in the box or at a forced side."""
+    forced = {j for (j, end), side in survey.far_sides.items() if end and side.forced}
+    return any(total[0] >= _WILD or j in forced for _, j, total in _driven(survey, box))
+
+
+def _driven(survey: Survey, box: Array) -> Iterator[tuple[int, int, Array]]:
+    """Each price k whose variance rises with a lognormal factor j.
+
+    With them comes the total variance at the top of that factor's range, and one unit above it.
+    """
+    logs = np.flatnonzero(survey.chart.logarithmic).tolist() if survey.chart.name == "log" else []
+    for k, j in itertools.permutations(logs, 2):
+        if not survey.invariant[j]:
+            y = np.repeat(survey.centre[:, None], 2, axis=1)
+            y[j] = box[j, 1] + np.arange(2)
+            if (total := _total_covariance(survey, y)[k, k])[1] > 1.2 * total[0]:
+                yield k, j, total
+
+
+def _total_covariance(survey: Survey, y: Array) -> Array:
+    covariances = [survey.dynamics.covariance(y, t) for t in survey.times]
+    return survey.claim.maturity * np.max(covariances, axis=0)
+
+
+def _driven_sides(
+    survey: Survey, k: int, j: int, top: float, variance: float, higher: float
+) -> dict[tuple[int, int], Side]:
+    """Those of the price k, and of the factor j that can reach `top`."""
     claim, horizon = survey.claim, survey.horizon
-    # At the top and above it, and at the top for two prices that are as good as infinite.
-    y = np.repeat(survey.centre[:, None], 4, axis=1)
-    y[j] = top + np.array([0, 1, 0, 0])
-    y[k, 2:] += horizon * np.array([0.9, 1])
-
-    def total(y: Array) -> Array:
-        covariances = [survey.dynamics.covariance(y, t)[k] for t in survey.times]
-        return claim.maturity * np.max(covariances, axis=0)
-
-    variance, higher = total(y[:, :2])[k]
-    if higher <= 1.2 * variance:
-        return {}
     # With the price as numeraire, the factor's logarithm gains their covariance as a drift. Unless
     # that fades as the price rises, the factor explodes: the price is a strict local martingale.
-    near, far = total(y[:, 2:])[j]
+    y = np.repeat(survey.centre[:, None], 2, axis=1)
+    y[j], y[k] = top, y[k] + horizon * np.array([0.9, 1])
+    near, far = _total_covariance(survey, y)[k, j]
     growth = 0.0 if math.isfinite(survey.barriers.walls[k, 1]) else _growth(survey, k)
     bursts = far > max(1, (1 - 1e-12) * near) and growth > 0.99 and not claim.floor
     if variance < _WILD and not bursts:

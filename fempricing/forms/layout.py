@@ -10,6 +10,7 @@ from fempricing.forms import features
 from fempricing.forms.claim import Level
 from fempricing.forms.coordinates import Plane
 from fempricing.forms.damping import Damping, fit_damping
+from fempricing.forms.far_field import is_wild
 from fempricing.forms.frame import Frame, Numeraire
 from fempricing.forms.reach import Reach
 from fempricing.forms.survey import BARRIER, FROZEN, OPEN, Survey
@@ -196,4 +197,5 @@ class Layout:
 
     @cached_property
     def damping(self) -> Damping:
-        return fit_damping(self.survey, self.frame.numeraire.centre, self._at_rest.far)
+        wild = is_wild(self.survey, self.likely_box)
+        return fit_damping(self.survey, self.frame.numeraire.centre, self._at_rest.far, wild)

@@ -135,7 +135,9 @@ class Truncation:
                 unit = max(unit, deviation)
             width = min(0.7 * unit, max(3.5 * deviation, 0.05 * unit))
             width *= 0.8 if survey.prices[k] else 1.0
-            return [Focus(x, x, width) for x in (*points, *degenerate)]
+            # The price keeps changing with a lognormal volatility as that rises.
+            above = 2 * deviation * (survey.prices[k] and k >= survey.claim.sde.assets)
+            return [Focus(x, x + above, width) for x in (*points, *degenerate)]
         # Where a stochastic volatility is low, a kink stays sharper than on average.
         factors = len(survey.prices) - min(sum(survey.prices), survey.claim.sde.assets)
         sharper = 0.65 if factors and len(survey.prices) > 1 else 1.0
