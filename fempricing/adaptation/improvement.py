@@ -85,8 +85,10 @@ class Improvement:
                 plan = self._refined(plan, excess["space"] / _AIM)
             except StuckError as reason:
                 reasons.insert(0, str(reason))
-        # On a mesh that is too coarse, the truncation share is mostly that mesh's error.
-        if excess["truncation"] > max(1, excess["space"]):
+        # On a mesh that is too coarse, the truncation share is mostly that mesh's error. Only a
+        # tensor mesh keeps its refinement on a new domain, so any other asks for more proof.
+        proof = 1 if plan is start or plan.mesh.kind == "tensor" else 5
+        if excess["truncation"] > max(1, proof * excess["space"]):
             fixed = options.adaptation == "none" or options.strategy.planned
             movable = not fixed and isinstance(options.mesh, str | None)
             better = on_better_domain(plan, options, self.goal) if movable else None

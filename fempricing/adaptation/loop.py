@@ -17,6 +17,7 @@ from fempricing.adaptation.strategies import Remeshing
 from fempricing.adaptation.strategies.base import StuckError
 from fempricing.adaptation.trial import Trial
 from fempricing.forms.problem import Problem
+from fempricing.meshing.remeshing import RemeshError
 from fempricing.solvers.system import Deadline, OutOfTimeError
 from fempricing.support.arrays import Array
 
@@ -88,7 +89,11 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
                     if not _loose(result, target):
                         raise
     except StuckError as reason:
-        obstacle = str(reason)
+        obstacle = str(reason) if options.verify or planned else ""  # else that was the aim
+    except (OverflowError, RemeshError) as error:
+        if best is None:
+            raise
+        obstacle = f"the next mesh failed: {error}"
     except OutOfTimeError:
         obstacle = f"max_seconds={options.max_seconds:g} was reached"
     assert best is not None

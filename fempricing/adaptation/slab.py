@@ -11,6 +11,7 @@ from fempricing.adaptation.frames import Frames
 from fempricing.adaptation.indicators import Indicators
 from fempricing.adaptation.metrics.metric import Metric
 from fempricing.adaptation.trial import Trial
+from fempricing.meshing.export import write_mesh
 from fempricing.support import checks
 from fempricing.support.arrays import Array, Indices
 
@@ -75,6 +76,14 @@ class Slab:
             raise ValueError(f"x must have shape ({d}, ...), got {np.shape(x)}")
         return locate(self.mesh, np.asarray(x, dtype=float).reshape(d, -1))
 
+    def __call__(self, states: Any) -> Array:
+        """The solution at `end` as a `Solution` gives it: for a price, at states (n, d)."""
+        goal = self._trial.goal
+        x, frame = checks.states("states", states, goal.variables), goal.frame_at(self.end)
+        if frame is None:
+            return self.values(x)
+        return frame.weight(frame.points(x)) * self.values(frame.points(x))
+
     def values(self, x: Any, t: float | None = None) -> Array:
         """The solution."""
         return self._space.values(self._state(t), *self._located(x)).reshape(np.shape(x)[1:])
@@ -97,6 +106,15 @@ class Slab:
     def metric(self) -> Metric:
         """The one that this solution asks for, at the complexity of its mesh."""
         return self._trial.metric(self)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """The mesh with `u` at `end`, the `indicators` and the `metric`, to a .vtu or .msh file."""
+        space, corners = self._space, self.metric.tensors[self.mesh.cells]
+        tensors = np.empty((space.size, *corners.shape[2:]))
+        hats = self.mesh.with_order(1).geometry.values(space.element.nodes)
+        tensors[space.dofs] = np.einsum("nc,mcij->mnij", hats, corners)
+        nodal = {"u": self._state(None), "metric": tensors}
+        write_mesh(path, self.mesh, self.degree, nodal, {"indicators": self.indicators.cells})
 
     def plot(
         self,

@@ -48,7 +48,7 @@ class View:
     def draw_cells(self, ax: Axes, colour: str, **style: object) -> PolyCollection:
         shapes = list(np.moveaxis(self.shown(self.outlines[1]), 0, -1))
         style = {"facecolors": "none", **style} if "array" not in style else style
-        cells = PolyCollection(shapes, edgecolors=colour, linewidths=line_width(self.mesh))
+        cells = PolyCollection(shapes, edgecolors=colour, linewidths=line_width(len(shapes)))
         cells.set(**style)
         return ax.add_collection(cells)  # type: ignore[return-value]
 

@@ -8,8 +8,8 @@ from fempricing.meshing.mesh import Mesh
 from fempricing.support.arrays import Array, Indices
 
 
-def line_width(mesh: Mesh) -> float:
-    return float(np.clip(12 * len(mesh.cells) ** (-1 / max(mesh.dimension, 2)), 0.12, 0.5))
+def line_width(cells: int) -> float:
+    return float(np.clip(12 / np.sqrt(cells + 1), 0.12, 0.5))
 
 
 def _along(mesh: Mesh, corners: Array) -> Array:

@@ -77,7 +77,7 @@ def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
             LineCollection(
                 list(np.moveaxis(lines, 0, -1)),
                 colors="white",
-                linewidths=line_width(scene.mesh),
+                linewidths=line_width(len(scene.mesh.cells)),
                 alpha=0.6,
             )
         )

@@ -15,6 +15,7 @@ from fempricing.contracts import ConvertibleBond, Option
 from fempricing.forms.claim import Claim
 from fempricing.forms.convertible_claim import convertible_claim
 from fempricing.forms.coordinates import COORDINATES
+from fempricing.forms.forward_measure import FORWARD
 from fempricing.forms.frame import FRAMES
 from fempricing.forms.option_claims import option_claims
 from fempricing.forms.translation import Choices
@@ -97,7 +98,7 @@ def price(
     if sde.dimension > 3:
         raise ValueError(f"the model has {sde.dimension} variables, and finite elements go up to 3")
     states = sde.states("at", at)
-    mesh, choices = _geometry(mesh, domain, coordinates, frame)
+    mesh, choices = _geometry(mesh, domain, coordinates, frame, sde.dimension)
     options = Options(
         degree,
         mesh,
@@ -134,7 +135,7 @@ def price(
         final, problem, dofs = plan.mesh, plan.problem, outcome.record.dofs
         vertices = view.states(final.nodes.reshape(final.dimension, -1))
         settings = Settings.of(outcome, vertices, translation.coordinates, view.name)
-        obstacle = outcome.obstacle or ("the domain is fixed" if choices.domain else "")
+        obstacle = outcome.obstacle or ("the domain is fixed" if choices.domain and verify else "")
     solution = Solution(
         states.T,
         sde.variables,
@@ -152,11 +153,11 @@ def price(
         _regions=views.regions(parts[0], valuation, states),
         _scene=partial(views.scene, parts[0], replace(valuation, outcome=None), final, states),
     )
-    return warn_unless_converged(solution, obstacle) if verify else solution
+    return warn_unless_converged(solution, obstacle)
 
 
 def _geometry(
-    mesh: Any, domain: Box | None, coordinates: str | None, frame: str | None
+    mesh: Any, domain: Box | None, coordinates: str | None, frame: str | None, dimension: int
 ) -> tuple[Any, Choices]:
     if coordinates is not None:
         checks.choice("coordinates", coordinates, COORDINATES)
@@ -165,13 +166,11 @@ def _geometry(
     if domain is not None and not isinstance(domain, Box):
         raise TypeError(f"domain must be a Box in the model's variables, got {domain!r}")
     if isinstance(mesh, Mesh) and mesh.chart:
-        if coordinates not in (None, mesh.chart[0]) or frame not in (None, mesh.chart[1]):
-            raise ValueError(
-                "the mesh is in coordinates={!r} and frame={!r}, and fits no others".format(
-                    *mesh.chart
-                )
-            )
-        coordinates, frame = mesh.chart[0], "fixed" if mesh.chart[1] == "fixed" else frame
+        own, motion = mesh.chart
+        own = own if mesh.dimension == dimension else FORWARD
+        if coordinates not in (None, own) or frame not in (None, motion):
+            raise ValueError(f"the mesh is in coordinates={own!r} and frame={motion!r}, no others")
+        coordinates, frame = own, motion if motion == "fixed" else frame
     elif isinstance(mesh, Mesh | skfem.Mesh):
         if domain is not None or coordinates not in (None, "identity") or frame == "moving":
             raise ValueError(

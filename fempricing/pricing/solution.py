@@ -13,10 +13,12 @@ from fempricing.adaptation.effectivity import total_estimate
 from fempricing.adaptation.loop import Outcome
 from fempricing.forms import Problem
 from fempricing.meshing import Box
+from fempricing.meshing.export import write_mesh
 from fempricing.meshing.mesh import Mesh
 from fempricing.plotting.scene import Scene
 from fempricing.pricing.fields import Derivatives, Field
 from fempricing.pricing.regions import Region
+from fempricing.solvers.space import Space
 from fempricing.support.arrays import Array
 from fempricing.support.warnings import ConvergenceWarning, warn
 
@@ -193,13 +195,33 @@ class Solution:
         ratios = [record.effectivity() for record in kept if ax is None]
         return plot_history([record.dofs for record in self.history], curves, ratios, path, ax)
 
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the mesh, in the state's own variables, and the `value` on it: .vtu or .msh."""
+        if self.mesh is None or self.settings is None:
+            raise ValueError("there is no mesh to export: there was no equation to solve")
+        if self.mesh.dimension < len(self.variables):
+            raise ValueError(
+                "the short rate was taken out of the equation, so the mesh is not in the model's "
+                "variables; solve with coordinates='log', or export a slab"
+            )
+        scene, space = self._scene(), Space(self.mesh, self.settings.degree)
+        # A node on the boundary may be rounded to outside it on its way through the variables.
+        inside = np.empty_like(space.nodes)
+        centre = self.mesh.cell.vertices.mean(axis=1, keepdims=True)
+        inside[:, space.dofs] = self.mesh.map(centre + (1 - 1e-10) * (space.element.nodes - centre))
+        values = scene.values((scene.place or np.asarray)(inside))
+        write_mesh(path, self.mesh, space.degree, {"value": values}, place=scene.place)
+
 
 def _show(point: Any) -> str:
     return f"({', '.join(f'{x:.6g}' for x in point)})"
 
 
 def warn_unless_converged(solution: Solution, obstacle: str) -> Solution:
-    if not solution.converged:
+    if np.isinf(solution.shares.space).any():  # no error was estimated
+        if obstacle:
+            warn(f"the adaptation stopped early: {obstacle}", ConvergenceWarning)
+    elif not solution.converged:
         worst = int(np.argmax(solution.error / np.maximum(solution.tolerance, 1e-300)))
         share = max(solution.shares.items(), key=lambda item: item[1][worst])[0]
         warn(

@@ -121,7 +121,7 @@ def solve(
             if obstacle is not None
         },
     )
-    return warn_unless_converged(solution, outcome.obstacle) if verify else solution
+    return warn_unless_converged(solution, outcome.obstacle)
 
 
 def _check_names(problem: Problem, mesh: Mesh) -> None:

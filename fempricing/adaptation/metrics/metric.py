@@ -15,6 +15,7 @@ from fempricing.adaptation.metrics.recovery import RECOVERIES, at_vertices, hess
 from fempricing.adaptation.metrics.tensors import composed, quadratic_bound, spectral
 from fempricing.meshing import remeshing
 from fempricing.meshing.cells import Cell, lagrange
+from fempricing.meshing.export import write_mesh
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.sources import as_mesh
 from fempricing.solvers.space import Space
@@ -193,6 +194,13 @@ class Metric:
         mesh = remeshing.remesh(self.mesh.simplices(), within_domain(self).tensors, remesher)
         mesh.chart = self.mesh.chart
         return mesh
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """The mesh with the tensors, named `metric`, to a .vtu or .msh file."""
+        numbers = self.mesh.numbering(1)
+        tensors = np.empty((numbers.max() + 1, *self.tensors.shape[1:]))
+        tensors[numbers] = self.tensors[self.mesh.cells]
+        write_mesh(path, self.mesh, 1, {"metric": tensors})
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, ax: "Axes | None" = None

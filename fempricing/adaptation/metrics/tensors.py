@@ -7,8 +7,8 @@ import numpy as np
 from fempricing.adaptation.metrics.monomials import transformed
 from fempricing.support.arrays import Array
 
-_ROUNDS, _DESCENTS = 6, 12
-_FLOOR = 1e-4
+_ROUNDS, _DESCENTS = 9, 12
+_FLOOR = 1e-3
 """Limits how far one round stretches a direction in which the derivatives vanish."""
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,7 +24,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.3, 5.0
 _MOST_INTERVALS = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Remeshing(Strategy):
     """Remesh to a metric whose complexity grows until the tolerance is met.
 
@@ -82,6 +82,10 @@ class Remeshing(Strategy):
         checks.number("the number of intervals", count, at_least=1, at_most=_MOST_INTERVALS)
         checks.store(self, passes=checks.count("passes", self.passes), intervals=intervals)
 
+    def __repr__(self) -> str:
+        given = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+        return f"Remeshing({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
+
     @property
     def planned(self) -> int:
         return self.passes if self.complexity else 0
@@ -133,7 +137,8 @@ class Remeshing(Strategy):
         self, plan: Discretisation, slabs: Sequence[Slab], reduction: float, budget: float
     ) -> Iterator[Discretisation]:
         if self.complexity:
-            yield self._remeshed(plan, slabs, self.complexity)
+            if self.complexity * plan.degree**plan.mesh.dimension <= budget:
+                yield self._remeshed(plan, slabs, self.complexity)
             return
         # A mesh that was not made to a metric is the first, or the first of a wider domain.
         made = plan.complexity if plan.mesh.kind in REMESHERS else None
