@@ -42,6 +42,7 @@ from fempricing.reference import (
     reflection,
     sabr,
     schobel_zhu,
+    three_assets,
     two_assets,
 )
 from fempricing.reference.scope import check_types, constants, simplest
@@ -108,8 +109,8 @@ def _plain(model: Model, contract: Option, x: Array) -> Array | None:
     if not isinstance(payoff, Call | Put | DigitalCall | DigitalPut):
         return None
     if isinstance(model, MultiAsset):
-        if len(x) == 2 and payoff.on is not None and _constant(*model.vols):
-            return two_assets.price(model, payoff, maturity, x)
+        if len(x) in (2, 3) and payoff.on is not None and _constant(*model.vols):
+            return (two_assets if len(x) == 2 else three_assets).price(model, payoff, maturity, x)
         return None
     if payoff.on is not None:
         return None

@@ -55,7 +55,7 @@ def test_one_value_for_each_state():
         (HestonHullWhite(1, 0.04, 0.3, 0, 0.1, 0.03, 0.01, 0.2, 0), CALL, (100, 0.04, 0.03)),
         (MultiAsset([0.2, 0.2], 0), CALL, (100, 100)),
         (MultiAsset([0.2, lambda s, t: 0.2], 0), BEST, (100, 100)),
-        (MultiAsset([0.2] * 3, 0), BEST, (100, 100, 100)),
+        (MultiAsset([0.2] * 4, 0), BEST, (100, 100, 100, 100)),
     ],
 )
 def test_a_pair_with_no_formula_is_refused(model, contract, at):
