@@ -49,8 +49,8 @@ def put(strike: float) -> fp.Option:
     return fp.Option(fp.Put(strike), maturity=1.0)
 
 
-def basket_put(strike: float) -> fp.Option:
-    return fp.Option(fp.Put(strike, on=fp.Basket([0.5, 0.5])), maturity=1.0)
+def basket_put(strike: float, assets: int = 2) -> fp.Option:
+    return fp.Option(fp.Put(strike, on=fp.Basket([1 / assets] * assets)), maturity=1.0)
 
 
 def american_put(strike: float, maturity: float = 1.0) -> fp.Option:
@@ -84,6 +84,12 @@ CASES = {
     ),
     "basket": Case(
         fp.MultiAsset([0.3, 0.2], corr=0.5, rate=0.05), basket_put, at=(100.0, 100.0), target=1e-5
+    ),
+    "basket3": Case(
+        fp.MultiAsset([0.3, 0.2, 0.25], [[1, 0.5, 0.3], [0.5, 1, 0.4], [0.3, 0.4, 1]], rate=0.05),
+        partial(basket_put, assets=3),
+        at=(100.0, 100.0, 100.0),
+        target=1e-4,
     ),
     "american": Case(
         fp.BlackScholes(0.2, rate=0.05),

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 import fempricing as fp
 from fempricing import reference
+from harness.three_assets import three_assets
 
 T = TypeVar("T")
 Array = NDArray[np.float64]
@@ -283,6 +284,7 @@ FAMILIES: dict[str, Callable[[Draw], Case]] = {
     "spread": spread,
     "best": best_or_worst,
     "product": product,
+    "three": three_assets,
     "american": american,
     "bermudan": bermudan,
     "dividends": dividends,

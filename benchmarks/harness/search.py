@@ -23,7 +23,8 @@ PATIENCE = 2
 # A set-up that is predicted to be this many times slower than the best is not followed further.
 HOPELESS = 2.0
 
-_COARSE_NODES, _PROBE_NODES = 64, 32
+# By the dimension. In three, more would spend a profile's time before its own axis is fine.
+_COARSE_NODES, _PROBE_NODES = {1: 64, 2: 64, 3: 16}, {1: 32, 2: 32, 3: 12}
 # By the order of the axis. A first-order term is too dear to follow down to the target, and regular
 # enough to extrapolate, so its profile ends when the price changes by this many targets.
 _COARSE_STEPS, _SETTLED = {1: 128, 2: 32}, {1: 8, 2: 1}
@@ -79,7 +80,7 @@ class Search:
         """One for each scheme and damping. `rival` is the time of the best engine so far."""
         dimension = len(self.case.at)
         steps = _COARSE_STEPS[self.case.orders[0]]
-        coarse = Shape(engine, SCHEMES[0], 0, (steps, *[_COARSE_NODES] * dimension))
+        coarse = Shape(engine, SCHEMES[0], 0, (steps, *[_COARSE_NODES[dimension]] * dimension))
         # The error in space does not depend on the scheme, so every scheme shares these.
         in_time, *space = (self._profile(coarse, axis) for axis in range(dimension + 1))
         first = self._approached(ErrorModel(coarse, (in_time, *space)), HOPELESS * rival)
@@ -87,7 +88,7 @@ class Search:
 
         # A scheme rings on the payoff's kink only if the first axis is fine, so the time error is
         # measured with that axis at its full size.
-        sizes = (*rough.sizes[:2], *(min(n, _PROBE_NODES) for n in rough.sizes[2:]))
+        sizes = (*rough.sizes[:2], *(min(n, _PROBE_NODES[dimension]) for n in rough.sizes[2:]))
         share = math.prod(sizes) / math.prod(rough.sizes)
         models: list[ErrorModel] = []
         for damping in DAMPING_STEPS:
