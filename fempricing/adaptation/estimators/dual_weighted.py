@@ -10,8 +10,7 @@ s and z meet in the cell that holds the free boundary, whose residual changes si
 and is therefore summed by size.
 """
 
-from functools import cache, reduce
-from typing import Any
+from functools import cache
 
 import numpy as np
 
@@ -21,58 +20,59 @@ from fempricing.adaptation.frames import Frames
 from fempricing.adaptation.free_boundary import snapping
 from fempricing.adaptation.indicators import Indicators
 from fempricing.adaptation.slab import Slab
-from fempricing.meshing.cells import Cell, Lagrange, lagrange
-from fempricing.solvers.space import transfer
+from fempricing.meshing.cells import Cell, lagrange
+from fempricing.solvers.matrix_free.lines import along
+from fempricing.solvers.space import Space, transfer
 from fempricing.support.arrays import Array
 
 _MOST_ASSEMBLIES = 8
 
 
 @cache
-def _surpluses(element: Lagrange, directions: int) -> Array:
-    """Nodal values to those of u − Iu, with I lowering the degree along each direction."""
-    cell = element.cell if directions == 1 else Cell(1, simplex=False)
-    high, low = lagrange(cell, element.degree), lagrange(cell, element.degree - ENRICHMENT)
-    identity: Any = np.eye(high.size)
-    surplus = identity - transfer(high, low) @ transfer(low, high)
-    return np.array(
-        [
-            reduce(np.kron, [surplus if j == k else identity for j in range(directions)])
-            for k in range(directions)
-        ]
-    )
+def _surplus(cell: Cell, degree: int) -> Array:
+    high, low = lagrange(cell, degree), lagrange(cell, degree - ENRICHMENT)
+    return np.eye(high.size) - transfer(high, low) @ transfer(low, high)
+
+
+def _surpluses(u: Array, space: Space) -> Array:
+    """u − Iu for nodal values on the last axis, with I lowering the degree along each direction."""
+    if (directions := len(space.mesh.parts)) == 1:
+        return (u @ _surplus(space.mesh.cell, space.degree))[None]
+    line = _surplus(Cell(1, simplex=False), space.degree)
+    grid = u.reshape(-1, *[len(line)] * directions)
+    return np.array([along(line.T, grid, k + 1).reshape(u.shape) for k in range(directions)])
 
 
 def dual_weighted(slab: Slab) -> Indicators:
     """For the goal Σ |weights·error in u| over its points."""
     trial, result = slab._trial, slab._trial.result
-    surpluses = _surpluses(result.enriched.space.element, len(slab.mesh.parts))
     residuals = _contact_residuals if slab.problem.constrained else _residuals
-    parts = [residuals(result, k, trial.adjoint[k], surpluses) for k in slab._legs]
+    parts = [residuals(result, k, trial.adjoint[k]) for k in slab._legs]
     times, table = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     by_axis, table = np.abs(table.sum(axis=2)), np.abs(table).sum(axis=0).T
     if slab.end == slab.problem.horizon:
-        local = _at_horizon(result, np.abs(trial.weights), surpluses)
+        local = _at_horizon(result, np.abs(trial.weights))
         by_axis += local
         table[-1] += local.sum(axis=0)
     estimate = float(np.abs(result.correction).max())
     return Indicators("goal", estimate, by_axis.sum(axis=0), times, table, _by_axis=by_axis)
 
 
-def _at_horizon(result: Estimate, importance: Array, surpluses: Array) -> Array:
+def _at_horizon(result: Estimate, importance: Array) -> Array:
     """The error in the points' own cells, and that of a free boundary that rests on a vertex."""
     plan, primal, enriched = result.discretisation, result.primal, result.enriched
     found = np.zeros(plan.mesh.parts.shape)
     if plan.problem.constrained:
         values = primal.space.values(primal.trajectory.final, result.hosts, result.reference)
         found += importance @ snapping(enriched, values)
-    own = np.abs(enriched.local(result.hosts) @ surpluses @ sampling(enriched.space.element))
+    surpluses = _surpluses(enriched.local(result.hosts), enriched.space)
+    own = np.abs(surpluses @ sampling(enriched.space.element))
     for row, values in zip(found, own.max(axis=2) * importance, strict=True):
         np.add.at(row, result.hosts, values)
     return found
 
 
-def _residuals(result: Estimate, k: int, dual: Frames, surpluses: Array) -> tuple[Array, Array]:
+def _residuals(result: Estimate, k: int, dual: Frames) -> tuple[Array, Array]:
     """In leg k: the ends of some periods, and the residuals (directions, cells, periods)."""
     plan, system = result.discretisation, result.enriched.systems[k]
     space, rich, legs = result.primal.systems[k].space, system.space, plan.schedule.legs
@@ -84,12 +84,10 @@ def _residuals(result: Estimate, k: int, dual: Frames, surpluses: Array) -> tupl
     residual = system.algebra.residuals(
         operator, np.diff(z, axis=1), np.diff(dual.times)[:, None] * (z[:, 1:] + z[:, :-1]) / 2
     )
-    return dual.times[1:], np.einsum("kmtb,mtb->kmt", mean @ surpluses[:, None], residual)
+    return dual.times[1:], np.einsum("kmtb,mtb->kmt", _surpluses(mean, rich), residual)
 
 
-def _contact_residuals(
-    result: Estimate, k: int, dual: Frames, surpluses: Array
-) -> tuple[Array, Array]:
+def _contact_residuals(result: Estimate, k: int, dual: Frames) -> tuple[Array, Array]:
     system, leg = result.enriched.systems[k], result.discretisation.schedule.legs[k]
     space, rich, count = result.primal.systems[k].space, system.space, len(dual.times)
     z = dual.states.reshape(count, -1, space.size)[..., space.dofs]
@@ -102,5 +100,5 @@ def _contact_residuals(
         for array in (np.diff(z, axis=0, append=z[-1:]), steps * z, u[..., rich.dofs])
     )
     residual = system.algebra.residuals(system.matrices(leg.middle), change, z)
-    sizes = np.abs(((u @ surpluses[:, None]) * residual).sum(axis=3))
+    sizes = np.abs((_surpluses(u, rich) * residual).sum(axis=3))
     return dual.times, sizes.reshape(*sizes.shape[:2], count, -1).sum(axis=3)

@@ -9,7 +9,7 @@ import numpy as np
 from fempricing.meshing.cells import Cell, lagrange
 from fempricing.meshing.polynomials import gauss
 from fempricing.solvers.matrix_free import kernels
-from fempricing.support.arrays import Array, Indices
+from fempricing.support.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,12 @@ class Line:
     @cached_property
     def points(self) -> Array:
         cells, reference = self._places
-        return self.vertices[cells] + np.diff(self.vertices)[cells] * reference
+        return self.vertices[cells] + self.widths * reference
+
+    @cached_property
+    def widths(self) -> Array:
+        """Of each point's cell."""
+        return np.diff(self.vertices)[self._places[0]]
 
     @cached_property
     def starts(self) -> Indices:
@@ -63,6 +68,21 @@ def along(matrix: Array, values: Array, axis: int) -> Array:
     else:
         product = values.reshape(-1, values.shape[axis]) @ matrix.T
     return product.reshape(*before, len(matrix), *after)
+
+
+def along_each(matrices: Sequence[Array], values: Array) -> Array:
+    """One matrix applied along each axis."""
+    for k, matrix in enumerate(matrices):
+        values = along(matrix, values, k)
+    return values
+
+
+def free_nodes(held: Mask) -> list[slice]:
+    """Those of each axis, given the grid of nodes that are held on whole sides."""
+    return [
+        slice(int(held.take(0, axis=k).all()), size - int(held.take(-1, axis=k).all()))
+        for k, size in enumerate(held.shape)
+    ]
 
 
 def apply_form(
