@@ -53,12 +53,10 @@ class TensorMesh(Mesh):
 
     def numbering(self, degree: int) -> Indices:
         """Lexicographic with the shortest axis fastest, which gives the narrowest band."""
-        local = np.indices((degree + 1,) * self.dimension).reshape(self.dimension, 1, -1)
-        index = degree * self._index[:, :, None] + local
-        order = np.argsort(self.shape)[::-1]
-        return np.ravel_multi_index(
-            tuple(index[order]), [degree * self.shape[k] + 1 for k in order]
-        )
+        local = np.indices((degree + 1,) * self.dimension).reshape(self.dimension, -1)
+        order, strides = np.argsort(self.shape), np.empty(self.dimension, dtype=int)
+        strides[order] = np.cumprod([1, *(degree * self.shape[k] + 1 for k in order[:-1])])
+        return (degree * strides @ self._index)[:, None] + strides @ local
 
     def locate(self, points: Array) -> tuple[Indices, Array]:
         index = [
