@@ -14,6 +14,7 @@ from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.constrained import ConstrainedSystem, CoupledSystem
 from fempricing.solvers.march import Schedule, Trajectory, march
 from fempricing.solvers.matrix_free.algebra import ITERATIVE
+from fempricing.solvers.matrix_free.separable import SEPARABLE
 from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.projection import Moments, moments
 from fempricing.solvers.schemes.base import Accuracy, Scheme
@@ -93,10 +94,15 @@ class Discretisation:
             "obstacle_method='splitting'": self.obstacle_method == "active-set",
             "a single unknown, which this contract does not have": self.problem.coupling,
         }
+        if self.linear_solver == SEPARABLE:
+            faults["a price in principal coordinates"] = not self.problem.separable
         need = next((need for need, fault in faults.items() if fault), None)
-        if need and self.linear_solver == ITERATIVE:
-            raise ValueError(f"linear_solver={ITERATIVE!r} needs {need}")
-        return self.linear_solver or (ITERATIVE if mesh.dimension == 3 and not need else None)
+        if need and self.linear_solver in (ITERATIVE, SEPARABLE):
+            raise ValueError(f"linear_solver={self.linear_solver!r} needs {need}")
+        fastest = (
+            SEPARABLE if self.problem.separable else ITERATIVE if mesh.dimension == 3 else None
+        )
+        return self.linear_solver or (None if need else fastest)
 
     def system(self, space: Space, deadline: Deadline = NO_DEADLINE) -> System:
         options: dict[str, Any] = {
@@ -194,7 +200,8 @@ class Solves:
     ) -> Moments:
         search = callable(given) and not isinstance(given, Plain)
         count = self._plan.degree + ENRICHMENT * self._plan.verifies + 1
-        return moments(mesh, integrand, count, tolerance, search=search, influence=influence)
+        kinks = given.kinks if isinstance(given, Plain) else None
+        return moments(mesh, integrand, count, tolerance, None, search, influence, kinks)
 
     def of_degree(self, degree: int, factor: float = 1) -> Solved:
         """With `factor` times the steps."""

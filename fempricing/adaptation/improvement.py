@@ -92,7 +92,7 @@ class Improvement:
             fixed = options.adaptation == "none" or options.strategy.planned
             movable = not fixed and isinstance(options.mesh, str | None)
             better = on_better_domain(plan, options, self.goal) if movable else None
-            if better and better.dofs <= dof_budget(options, len(self.goal.points)):
+            if better and better.dofs <= dof_budget(options, plan.problem, plan.mesh):
                 return better
             reasons.append("the domain cannot be improved")
         if plan is start:
@@ -125,7 +125,7 @@ class Improvement:
         return replace(plan, schedule=replace(plan.schedule, legs=tuple(legs)))
 
     def _refined(self, plan: Discretisation, reduction: float) -> Discretisation:
-        budget, smallest = dof_budget(self.options, plan.mesh.dimension), math.inf
+        budget, smallest = dof_budget(self.options, plan.problem, plan.mesh), math.inf
         limit = min(budget, self.affordable)
         for finer in self.options.strategy.candidates(plan, self.slabs, reduction, limit):
             if (smallest := finer.dofs) <= limit:

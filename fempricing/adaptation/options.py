@@ -14,9 +14,9 @@ from fempricing.meshing.domain import MESH_KINDS
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS
 from fempricing.solvers.backends import BACKENDS
-from fempricing.solvers.matrix_free.algebra import ITERATIVE
 from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.schemes import SCHEMES
+from fempricing.solvers.system import MATRIX_FREE
 from fempricing.support import checks
 
 HIGHEST_DEGREE = 8
@@ -46,7 +46,7 @@ class Options:
         choices: dict[str, Any] = {
             "scheme": SCHEMES,
             "obstacle_method": METHODS,
-            "linear_solver": (*BACKENDS, ITERATIVE),
+            "linear_solver": (*BACKENDS, *MATRIX_FREE),
             "assembler": ASSEMBLERS,
         }
         if not isinstance(self.adaptation, Strategy):

@@ -14,11 +14,13 @@ from fempricing.forms.problem import Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.sources import as_domain
 from fempricing.solvers.march import Schedule
+from fempricing.solvers.matrix_free.separable import SEPARABLE
 from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.system import time_dependence
 from fempricing.support.arrays import invert
 
 _MAX_DOFS = {1: 100_000, 2: 250_000, 3: 80_000}
+_MAX_SEPARABLE = 600_000
 _CAUTION = {1: 0.6, 2: 0.9, 3: 1.1}
 """Scales the first cells. In 1D a second solve costs more than a needlessly fine first one."""
 _AT_CONTACT = {1: 1.0, 2: 1.25, 3: 1.25}
@@ -27,18 +29,21 @@ _LARGEST_FIXED_MESH = 20
 """A mesh that the user fixes may have this many times the default number of unknowns."""
 
 
-def dof_budget(options: Options, dimension: int) -> int:
-    return options.max_dofs or _MAX_DOFS[dimension]
+def dof_budget(options: Options, problem: Problem, mesh: Mesh) -> int:
+    cheap = (
+        problem.separable and mesh.kind == "tensor" and options.linear_solver in (None, SEPARABLE)
+    )
+    return options.max_dofs or (_MAX_SEPARABLE if cheap else _MAX_DOFS[mesh.dimension])
 
 
 def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple[Mesh, int]:
     """A mesh and a degree that are likely to meet the tolerance, within the budget if any are."""
     digits = float(np.clip(-math.log10(rtol), 2, 10))
-    degree = options.degree or _degree(d, digits, problem.constrained)
+    degree = options.degree or _degree(d, digits, problem)
     if options.mesh is not None and not isinstance(options.mesh, str):
         mesh = as_domain(options.mesh).mesh(1.0, cells=options.cells or ())
         mesh = options.strategy.first_mesh(problem.domain, mesh)
-        return mesh, options.degree or _affordable(mesh, degree, dof_budget(options, d))
+        return mesh, options.degree or _affordable(mesh, degree, dof_budget(options, problem, mesh))
     if options.cells:
         dofs = math.prod(n * degree for n in options.cells * (d if len(options.cells) == 1 else 1))
         if dofs > (limit := options.max_dofs or _LARGEST_FIXED_MESH * _MAX_DOFS[d]):
@@ -49,21 +54,33 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
     size = max(
         _size(degree, digits) * _CAUTION[d] * (_AT_CONTACT[d] if problem.constrained else 1), 0.2
     )
+    if problem.separable:  # no vertex is on a kink, and each axis needs cells beyond the points'
+        size = float(np.clip(0.58 * _size(degree, digits), 0.2, 1.15))
     while True:
         mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
         mesh = options.strategy.first_mesh(problem.domain, mesh)
         if options.degree is None and mesh.kind != "tensor":
             degree = min(degree, 5 if d < 3 else 4)
-        if options.cells or size > 20 or count_dofs(mesh, degree) <= dof_budget(options, d):
-            return mesh, options.degree or _affordable(mesh, degree, dof_budget(options, d))
+        if (
+            options.cells
+            or size > 20
+            or count_dofs(mesh, degree) <= dof_budget(options, problem, mesh)
+        ):
+            return mesh, options.degree or _affordable(
+                mesh, degree, dof_budget(options, problem, mesh)
+            )
         size *= 2
 
 
-def _degree(dimension: int, digits: float, constrained: bool) -> int:
-    if constrained:  # at a free boundary, every degree is of second order in the nodes' spacing
+def _degree(dimension: int, digits: float, problem: Problem) -> int:
+    if (
+        problem.constrained
+    ):  # at a free boundary, every degree is of second order in the nodes' spacing
         return 2 if dimension == 3 else 3 if digits < 5.5 else 4
     if dimension == 1:
         return int(np.clip(round(digits + 1), 4, 8))
+    if problem.separable:  # a high degree costs no more for each unknown
+        return 5 if digits < 3.5 else 6
     return int(np.clip(round(digits - 1), 3, 7 if dimension == 2 else 4))
 
 

@@ -18,16 +18,22 @@ from fempricing.support.functions import evaluate, require
 
 
 class CoefficientForm(skfem.BilinearForm):  # type: ignore[misc]
-    """A scikit-fem form given by its coefficients C(x, t), which spares probing for them."""
+    """A scikit-fem form given by its coefficients C(x, t), which spares probing for them.
 
-    def __init__(self, coefficients: SpaceTimeFunction, reads_time: bool = True) -> None:
+    It is `separable` if no term mixes two axes, the terms along an axis depend on that axis alone,
+    and the reaction is a sum of such functions.
+    """
+
+    def __init__(
+        self, coefficients: SpaceTimeFunction, reads_time: bool = True, separable: bool = False
+    ) -> None:
         def integrand(u: Any, v: Any, w: Any) -> Array:
             if "coefficients" not in w:  # scikit-fem keeps one w for all pairs of basis functions
                 w["coefficients"] = coefficients(np.asarray(w.x), w.t)
             return np.einsum("ab...,a...,b...->...", w["coefficients"], _jet(v), _jet(u))
 
         super().__init__(integrand)
-        self.coefficients, self.reads_time = coefficients, reads_time
+        self.coefficients, self.reads_time, self.separable = coefficients, reads_time, separable
 
 
 def _jet(field: Any) -> Array:

@@ -9,7 +9,7 @@ from fempricing.contracts import Basket, Product
 from fempricing.forms.claim import Level
 from fempricing.support.arrays import Array, column
 
-COORDINATES = ("aligned", "log", "identity", "forward")
+COORDINATES = ("aligned", "principal", "log", "identity", "forward")
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from fempricing.forms.damping import Damping, fit_damping
 from fempricing.forms.far_field import is_wild
 from fempricing.forms.frame import Frame, Numeraire
 from fempricing.forms.reach import Reach
+from fempricing.forms.surfaces import Surfaces
 from fempricing.forms.survey import BARRIER, FROZEN, OPEN, Survey
 from fempricing.support.arrays import Array, PointFunction
 
@@ -54,6 +55,14 @@ class Layout:
         kinks = self.survey.claim.kinks
         known = kinks is not None and len(kinks) == len(self.kink_planes)
         return known and not self.survey.barriers.curved
+
+    @cached_property
+    def surfaces(self) -> Surfaces | None:
+        """All the kinks at maturity, if they are known, not all flat, and of positive prices."""
+        claim, chart = self.survey.claim, self.survey.chart
+        if self.aligned or claim.barrier or not all(chart.logarithmic[: claim.sde.assets]):
+            return None
+        return Surfaces(claim.kinks or (), chart, claim.sde.assets) or None
 
     def function(self, level: Level) -> PointFunction:
         return features.level_function(level, self.survey.chart, self.survey.claim.sde.assets)
@@ -174,7 +183,9 @@ class Layout:
         )
 
     def _velocity(self) -> Array:
-        survey, transport = self.survey, self.reach.transport
+        survey = self.survey
+        # An axis without noise can take no advection at all, not even Itô's correction.
+        transport = self.reach.drift if survey.principal else self.reach.transport
         logarithmic = np.array(survey.chart.logarithmic)
         free = logarithmic | np.isinf(survey.claim.sde.bounds).all(axis=1)
         free &= [

@@ -60,8 +60,8 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             VANISHING: 0.0,
         }
         return Problem(
-            CoefficientForm(generator.coefficients, generator.varies),
-            initial if claim.kinks is None else Plain(initial),
+            CoefficientForm(generator.coefficients, generator.varies, survey.principal),
+            initial if claim.kinks is None else Plain(initial, layout.surfaces),
             domain,
             maturity,
             dirichlet,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import skfem
 
+from fempricing.forms.coefficients import CoefficientForm
 from fempricing.meshing import Box
 from fempricing.meshing.sources import as_domain
 from fempricing.support import checks
@@ -62,6 +63,8 @@ class Plain:
     """A function that is known to have no narrow feature, so that none need be searched for."""
 
     function: Callable[[Array], Array]
+    kinks: Callable[[Array], Array] | None = None
+    """Smooth functions, a row each, that change sign where it has a kink or a jump."""
 
     def __call__(self, x: Array) -> Array:
         return self.function(x)
@@ -188,6 +191,13 @@ class Problem:
             name = shared.pop()
             where = "the whole boundary" if name is None else f"the boundary {name!r}"
             raise ValueError(f"dirichlet and neumann are both given on {where}")
+
+    @property
+    def separable(self) -> bool:
+        """Whether the equation is known to be a sum of one-dimensional ones."""
+        return (
+            isinstance(self.form, CoefficientForm) and self.form.separable and self.capacity is None
+        )
 
     def capacity_at(self, x: Array) -> Any:
         if self.capacity is None:

@@ -13,6 +13,7 @@ from fempricing.forms.coordinates import Chart
 from fempricing.forms.dynamics import Dynamics, explosion, probe_edge, sample_times, sde_reads_time
 from fempricing.forms.features import Barriers, sort_barriers
 from fempricing.forms.inspection import time_breaks
+from fempricing.forms.principal import PrincipalChart
 from fempricing.forms.reach import Reach, Start, constant_reach, reach
 from fempricing.support.arrays import Array, Mask, SpaceTimeFunction
 
@@ -102,6 +103,11 @@ class Survey:
     def barriers(self) -> Barriers:
         return sort_barriers(self.claim, self.chart)
 
+    @property
+    def principal(self) -> bool:
+        """Whether the chart's variables are independent Brownian motions with drift."""
+        return isinstance(self.chart, PrincipalChart)
+
     @cached_property
     def invariant(self) -> Mask:
         """The axes along which a built-in model's coefficients do not change."""
@@ -116,8 +122,8 @@ class Survey:
 
     def _constant_along(self, function: SpaceTimeFunction) -> Mask:
         d = len(self.centre)
-        if not self.claim.sde.smooth:
-            return np.zeros(d, dtype=bool)
+        if self.principal or not self.claim.sde.smooth:
+            return np.full(d, self.principal)
         base = self.centre + 0.37 * self.units
         y = base[:, None] + np.hstack([np.zeros((d, 1)), np.diag(self.units)])
         values = np.vstack([function(y, t).reshape(-1, d + 1) for t in self.times])

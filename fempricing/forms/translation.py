@@ -13,7 +13,9 @@ from fempricing.forms.frame import Frame
 from fempricing.forms.integrability import require_integrable
 from fempricing.forms.layout import Layout
 from fempricing.forms.posing import pose
+from fempricing.forms.principal import PrincipalChart
 from fempricing.forms.problem import Problem
+from fempricing.forms.surfaces import Surfaces
 from fempricing.forms.survey import ABSORBING, Survey
 from fempricing.forms.truncation import Truncation
 from fempricing.meshing import Box
@@ -92,6 +94,13 @@ def _layout(
     plain = layout(chart)
     if name in ("log", "identity"):
         return plain
+    lognormal = len(prices) > 1 and all(prices) and plain.survey.invariant.all()
+    if name == "principal" and not (lognormal and claim.barrier is None):
+        raise ValueError(
+            "coordinates='principal' needs several prices with constant vols, and no barrier"
+        )
+    if name == "principal" or (lognormal and _suits_principal_axes(claim, choices)):
+        return layout(_principal_chart(plain))
     barrier, candidates = claim.barrier, claim.kinks or ()
     if barrier is not None and barrier.on is not None:
         value = next(value for value in (barrier.lower, barrier.upper) if value is not None)
@@ -119,6 +128,24 @@ def _layout(
             "prices with smooth volatilities"
         )
     return plain
+
+
+def _suits_principal_axes(claim: Claim, choices: Choices) -> bool:
+    """They make the solves all but free, and leave every kink to the quadrature.
+
+    That pays in three dimensions, if the payoff's are the only kinks.
+    """
+    free = choices.coordinates is None and choices.domain is None and choices.frame != "fixed"
+    european = not (claim.barrier or claim.rights or claim.constrained)
+    return free and european and claim.kinks is not None and claim.sde.dimension == 3
+
+
+def _principal_chart(plain: Layout) -> PrincipalChart:
+    """With its first axis across the kink near the states, if there is just one."""
+    survey, centre = plain.survey, plain.survey.centre[:, None]
+    surfaces = Surfaces(survey.claim.kinks or (), survey.chart, survey.claim.sde.assets)
+    normal = surfaces.gradients(centre)[0, :, 0] if len(surfaces) == 1 else None
+    return PrincipalChart(survey.dynamics.covariance(centre, 0.0)[..., 0], normal)
 
 
 def _ridges(claim: Claim) -> tuple[Level, ...]:

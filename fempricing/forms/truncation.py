@@ -14,11 +14,15 @@ from fempricing.forms.survey import BARRIER, FROZEN, NATURAL, OPEN, VANISHING
 from fempricing.forms.zones import exercise_zones, root_vertices, shifted_kinks
 from fempricing.meshing.box import GradedBox, Hole
 from fempricing.meshing.grading import Axis, Focus
-from fempricing.support.arrays import Array, PointFunction
+from fempricing.support.arrays import Array, PointFunction, lattice
 
 _CLEARANCE = 2.5
 """The core reaches so many standard deviations past a kink."""
 _WIDENINGS = 4
+_NEAR = 2.0
+"""Kinks are looked at so many standard deviations around the states."""
+_ALONG = 2.5
+"""The longest smoothing length, in standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,23 @@ class Truncation:
     def _exercise_zones(self) -> list[tuple[int, Focus]]:
         return exercise_zones(self.layout, self.boxes.core)
 
+    @cached_property
+    def _smoothing(self) -> Array:
+        """The length on each principal axis over which the nearby kinks have been smoothed.
+
+        Along a kink's normal it is the standard deviation, and along the kink it is much more.
+        """
+        layout, survey = self.layout, self.layout.survey
+        widest = np.clip(_ALONG * layout.deviation, 0.02, 1)
+        if layout.surfaces is None:
+            return widest
+        steps = lattice(_NEAR * layout.deviation[:, None] * [-1, 1], 3)
+        around = survey.points[:, :: survey.points.shape[1] // 20 + 1, None] + steps[:, None]
+        slopes = np.abs(layout.surfaces.gradients(around.reshape(len(steps), -1)))
+        spread = np.linalg.norm(slopes * layout.deviation[:, None], axis=1, keepdims=True)
+        lengths = ((spread + 1e-4) / (slopes + 1e-12)).min(axis=(0, 2))
+        return np.minimum(lengths, widest)
+
     def _barrier_marks(self, centre: Array) -> list[_Mark]:
         layout, deviation = self.layout, self.layout.deviation
         claim, barriers = layout.survey.claim, layout.survey.barriers
@@ -130,6 +151,8 @@ class Truncation:
         deviation, unit, sweep = layout.deviation[k], survey.units[k], self._sweep[k]
         points = np.unique(survey.points[k]) + layout.frame.velocity[k] * survey.claim.maturity
         points = points[:: len(points) // 20 + 1]
+        if survey.principal:
+            return [Focus(x, x, self._smoothing[k]) for x in points]
         if layout.aligned and not marks:  # the solution is smooth along this axis
             if np.isinf(survey.claim.sde.bounds[k]).all():  # where zero is no special place
                 unit = max(unit, deviation)

@@ -68,7 +68,7 @@ def price(
         at: one state or many, in the model's variables; for one factor also a number or flat list.
         atol: by default rtol / 1000 times the contract's scale, such as its strike.
         domain: a `Box` in the model's variables.
-        coordinates: "aligned" (to a basket's kink), "log", "identity" or "forward".
+        coordinates: "aligned" (to a basket's kink), "principal", "log", "identity" or "forward".
         frame: "moving" (with the forward) or "fixed".
         degree: of the elements, 1 to 8.
         mesh: "tensor", "simplex" or "gmsh"; or a scikit-fem mesh, or an earlier result's `mesh`.
@@ -80,7 +80,7 @@ def price(
         scheme: "krylov", "radau", "bdf2" to "bdf4", "crank-nicolson" or "implicit-euler".
         steps: the number of time steps.
         obstacle_method: "active-set" or "splitting", for American exercise and convertibles.
-        linear_solver: "banded", "superlu", "pardiso" or "iterative".
+        linear_solver: "banded", "superlu", "pardiso", "iterative" or "separable".
         assembler: "batched" or "scikit-fem".
         max_dofs, max_seconds: the budgets. The first solve always runs to its end.
         progress: called with each `Iteration`.

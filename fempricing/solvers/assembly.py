@@ -146,11 +146,12 @@ class FaceAssembler:
         self._cells, self._sides = np.nonzero(faces)
         sides = self._sides
         points, normals, self._jets = _face_rule(space.element)
-        self._basis, shape = self._jets[sides, :, 0], points[:, sides].shape
+        shape = points[:, sides].shape
         x, jacobian = space.mesh.map_points(
             np.repeat(self._cells, shape[2]), points[:, sides].reshape(shape[0], -1)
         )
-        inverse, determinant = invert(jacobian.reshape(shape[0], *shape))
+        varying = slice(1 if space.mesh.affine else None)
+        inverse, determinant = invert(jacobian.reshape(shape[0], *shape)[..., varying])
         # Nanson's formula: n dS = |det J| J⁻ᵀ N dŜ.
         areas = np.abs(determinant) * np.einsum("ai...,a...->i...", inverse, normals[:, sides])
         self.x, self.ds = x.reshape(shape), np.sqrt((areas**2).sum(axis=0))
@@ -160,7 +161,10 @@ class FaceAssembler:
 
     def load(self, values: Array) -> Array:
         """∮ g φᵢ from g at the quadrature points."""
-        return self._space.gather((values * self.ds)[:, None] @ self._basis, self._cells)
+        weighted, local = values * self.ds, np.empty((len(self._cells), self._space.element.size))
+        for side, jets in enumerate(self._jets):
+            local[self._sides == side] = weighted[self._sides == side] @ jets[:, 0]
+        return self._space.gather(local, self._cells)
 
     def factors(self, weight: Array, direction: Array) -> Array:
         """Of φⱼ and its reference derivatives, in ∮ (weight·φⱼ + direction·∇φⱼ) φᵢ."""
@@ -168,5 +172,6 @@ class FaceAssembler:
         return np.concatenate([weight[None], along]) * self.ds
 
     def add_matrices(self, local: Array, factors: Array) -> None:
-        trial = np.einsum("afq,fqan->fqn", factors, self._jets[self._sides])
-        products.add_blocks(local, self._cells, self._basis.mT @ trial)
+        jets = self._jets[self._sides]
+        trial = np.einsum("afq,fqan->fqn", factors, jets)
+        products.add_blocks(local, self._cells, jets[:, :, 0].mT @ trial)

@@ -16,13 +16,19 @@ import numpy as np
 from fempricing.meshing.cells import Cell, Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.polynomials import gauss, legendre_tail, legendre_values, lobatto
+from fempricing.meshing.tensor import TensorMesh
+from fempricing.solvers.cut_cells import CutRule
+from fempricing.solvers.matrix_free.lines import along
 from fempricing.solvers.space import Space
-from fempricing.support.arrays import Array, Indices, Mask, grid, invert
+from fempricing.solvers.subdivision import subdivided, worst
+from fempricing.support.arrays import Array, Indices, PointFunction, grid, invert
 
 Integrand = Callable[[Array, Any], Array]
 """f(x, u), where u holds the values at x of the `field`'s functions, a row each, or is None."""
 
 _INSET = 1e-11  # keeps the end points off a jump that lies exactly on a cell's side
+_EXTRA_POINTS, _BEFORE_CUTTING = 5, 2
+"""Samples on an axis beyond the count of moments: in general, and if rough cells will be cut."""
 _PIECES = 4
 _NOISE = 2e-14
 _LINES = 2048
@@ -44,7 +50,11 @@ class Moments:
 
     def load(self, space: Space, cells: Indices | slice = slice(None)) -> Array:
         """∫ f φᵢ on a space whose mesh is made of the given cells."""
-        return space.gather(self.values[cells] @ _expansion(space.element, self.count))
+        values, cell = self.values[cells], space.mesh.cell
+        if cell.simplex:
+            return space.gather(values @ _expansion(space.element, self.count))
+        line = _expansion(lagrange(Cell(1, simplex=False), space.degree), self.count)
+        return space.gather(_each_axis(values.reshape(-1, *[self.count] * cell.dimension), line))
 
 
 @cache
@@ -59,21 +69,21 @@ def _expansion(element: Lagrange, count: int) -> Array:
 
 def _each_axis(values: Array, matrix: Array) -> Array:
     """Apply a matrix along every axis but the first, and flatten those."""
-    for _ in range(values.ndim - 1):
-        values = np.moveaxis(values, 1, -1) @ matrix
+    for k in range(values.ndim - 1, 0, -1):
+        values = along(matrix.T, values, k)
     return values.reshape(len(values), -1)
 
 
 @cache
-def _samples(count: int) -> tuple[Array, Array]:
-    x, w = lobatto(count + 5)
+def _samples(points: int) -> tuple[Array, Array]:
+    x, w = lobatto(points)
     return np.clip(x, _INSET, 1 - _INSET), w
 
 
 @lru_cache(maxsize=32)
-def _composite(count: int, panels: int) -> tuple[Array, Array]:
+def _composite(count: int, points: int, panels: int) -> tuple[Array, Array]:
     """The samples on each panel, and the matrix that takes values there to moments."""
-    x, w = _samples(count)
+    x, w = _samples(points)
     x = ((np.arange(panels)[:, None] + x) / panels).ravel()
     return x, legendre_values(x, count) * np.tile(w / panels, panels)[:, None]
 
@@ -86,29 +96,37 @@ def moments(
     field: tuple[Space, Array] | None = None,
     search: bool = False,
     influence: Callable[[], Array] | None = None,
+    kinks: PointFunction | None = None,
 ) -> Moments:
     """The first `count` moments an axis of f on every cell, with its mean right to `tolerance`.
 
     With `search`, f is first sampled densely, for narrow features that a cell's rule steps over.
     `influence` gives the effects (goals, cells) of a unit error in a cell's mean. The tolerance and
     the error are then of the whole effect, and cells that matter little are integrated roughly.
+    The rows of `kinks` change sign where f is not smooth, and a tensor mesh's cells are cut there.
     """
-    d, cells, n = mesh.dimension, len(mesh.cells), len(_samples(count)[0])
+    d, cells = mesh.dimension, len(mesh.cells)
+    cuts = kinks is not None and influence is not None and isinstance(mesh, TensorMesh)
+    n = count + (_BEFORE_CUTTING if cuts else _EXTRA_POINTS)
     panels = max(int((_SEARCHED[d] * search / cells) ** (1 / d) / n), 1)
-    integrals = _Integrals(mesh, f, count, field)
+    integrals = _Integrals(mesh, f, count, n, field)
     result, tails, size = integrals.by_rule(np.arange(cells), panels)
     errors, noise = 2 * tails.sum(axis=0), d * _NOISE * size
     rough, allowed, weights = errors > tolerance + noise, np.full(cells, tolerance), None
     if influence and rough.any():
         weights = influence()
-        rough = _worst(errors, weights, tolerance) & (errors > noise)
+        if kinks and isinstance(mesh, TensorMesh):
+            rule = CutRule(lambda x: f(x, None), kinks, count)
+            result, errors = subdivided(rule, mesh, (result, errors), noise, weights, tolerance)
+            return Moments(result * integrals.volume[:, None], count, float(max(weights @ errors)))
+        rough = worst(errors, weights, tolerance) & (errors > noise)
         # Along an oblique kink the lines' errors cancel, which only a second rule can show.
         for finer in _FINER:
             hopeful = weights.max(axis=0) * errors * rough.sum() < _HOPEFUL * tolerance
             if (near := np.flatnonzero(rough & hopeful)).size:
                 found = integrals.by_rule(near, finer * panels)[0]
                 errors[near], result[near] = np.abs(found - result[near]).max(axis=1) / 2, found
-                rough = _worst(errors, weights, tolerance) & (errors > noise)
+                rough = worst(errors, weights, tolerance) & (errors > noise)
         # The work grows about like 1 / √allowed, and this shares the error out for the least.
         roots = np.sqrt(weights.max(axis=0) + 1e-12)
         allowed /= roots * (roots[rough].sum() or 1)
@@ -129,28 +147,20 @@ def moments(
     return Moments(result * integrals.volume[:, None], count, float(effects.max()))
 
 
-def _worst(errors: Array, weights: Array, tolerance: float) -> Mask:
-    """The fewest cells without which each row's weighted sum of errors is well within tolerance."""
-    order = np.argsort(weights.max(axis=0) * errors)
-    sums = np.cumsum((weights * errors)[:, order], axis=1).max(axis=0)
-    worst = np.zeros(len(errors), dtype=bool)
-    worst[order] = (sums > 0.7 * tolerance) & (sums[-1] > tolerance)
-    return worst
-
-
 class _Integrals:
     """f on the cells seen as unit cubes, scaled so that its integral there is its mean."""
 
     def __init__(
-        self, mesh: Mesh, f: Integrand, count: int, field: tuple[Space, Array] | None
+        self, mesh: Mesh, f: Integrand, count: int, points: int, field: tuple[Space, Array] | None
     ) -> None:
         self._mesh, self._f, self._count, self._field = mesh, f, count, field
+        self._points = points
         self.volume = np.abs(invert(mesh.jacobian(mesh.cell.quadrature(2)[0]))[1]).mean(axis=1)
 
     def by_rule(self, cells: Indices, panels: int) -> tuple[Array, Array, Array]:
         """The moments by a composite rule, how rough f is along each axis, and its size."""
         mesh, field, d = self._mesh, self._field, self._mesh.dimension
-        x, transform = _composite(self._count, panels)
+        x, transform = _composite(self._count, self._points, panels)
         reference, stretch = mesh.cell.from_cube(grid(*[x] * d))
         shapes, n = mesh.geometry.values(reference).T, len(x) // panels
         if not mesh.affine:
@@ -165,8 +175,9 @@ class _Integrals:
                 values = values * determinant[some] / self.volume[some, None]
             size = np.abs(values).max(axis=1)
             values = values.reshape(len(some), *[len(x)] * d)
-            lines = (np.moveaxis(values, k + 1, -1).reshape(-1, n) for k in range(d))
-            tails = [np.abs(v @ legendre_tail(n)).reshape(len(some), -1).max(axis=1) for v in lines]
+            lines = (values.reshape(-1, n, *[len(x)] * (d - 1 - k)) for k in range(d))
+            lasts = (along(legendre_tail(n).T, each, 1).reshape(len(some), -1) for each in lines)
+            tails = [np.abs(each).max(axis=1) for each in lasts]
             found.append((_each_axis(values, transform), np.transpose(tails), size))
         result, roughness, size = map(np.concatenate, zip(*found, strict=True))
         return result, roughness.T, size
@@ -214,7 +225,7 @@ class _Iterated:
                 for some in (slice(i, i + _LINES) for i in range(0, len(cells), _LINES))
             ]
             return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
-        x, w = _samples(self.count)
+        x, w = _samples(self.count + _EXTRA_POINTS)
         total = np.zeros((len(cells), self.count ** (self.dimension - len(fixed))))
         error = np.zeros(len(cells))
         width, lines = 1 / self.panels, np.repeat(np.arange(len(cells)), self.panels)

@@ -17,6 +17,7 @@ from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.algebra import Algebra, CellMatrices
 from fempricing.solvers.assembly import ASSEMBLERS, FaceAssembler
 from fempricing.solvers.matrix_free.algebra import ITERATIVE, MatrixFree
+from fempricing.solvers.matrix_free.separable import SEPARABLE, Separable
 from fempricing.solvers.open_sides import OpenSideTerms
 from fempricing.solvers.space import Space
 from fempricing.support.arrays import Array, Indices, Mask
@@ -24,6 +25,8 @@ from fempricing.support.functions import evaluate, reads_time
 
 T = TypeVar("T")
 
+MATRIX_FREE: dict[Any, type[Algebra]] = {ITERATIVE: MatrixFree, SEPARABLE: Separable}
+"""The linear solvers that are algebras of their own."""
 _KEPT = 4
 """How many factorisations, and how many assembled times, are remembered."""
 
@@ -115,8 +118,8 @@ class System:
                 self._neumann.append((name, datum, FaceAssembler(space, faces)))
         self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
         self.algebra: Algebra = (
-            MatrixFree(self.assembler, self.capacity, self.fixed)
-            if linear_solver == ITERATIVE
+            MATRIX_FREE[linear_solver](self.assembler, self.capacity, self.fixed)
+            if linear_solver in MATRIX_FREE
             else CellMatrices(self.assembler, self.capacity, self.fixed, linear_solver)
         )
         self.tolerance = 0.0
@@ -124,7 +127,7 @@ class System:
         self.source_load: Array | None = None
         """Set to an accurate ∫ source·φ, if the source is constant in time."""
         self._steady: Array | None = None
-        self._transposed = False
+        self.transposed = False
         self._memory: dict[str, dict[Hashable, Any]] = defaultdict(dict)
 
     def restart(self) -> None:
@@ -146,7 +149,7 @@ class System:
     def adjoint(self) -> "System":
         """M z′ + A(horizon − t)ᵀ z = 0 with z = 0 at the fixed nodes, on the same factors."""
         adjoint = copy.copy(self)
-        adjoint._transposed, adjoint.data_varies = True, False
+        adjoint.transposed, adjoint.data_varies = True, False
         return adjoint
 
     def inherit(self, whole: "System", cells: Indices) -> None:
@@ -158,7 +161,7 @@ class System:
         return self.algebra.mass(u)
 
     def operator(self, t: float, u: Array) -> Array:
-        return self.algebra.multiply(self.matrices(t), u, self._transposed)
+        return self.algebra.multiply(self.matrices(t), u, self.transposed)
 
     def matrices(self, t: float) -> Array:
         t = self._clock(t)
@@ -191,7 +194,7 @@ class System:
             (f"{shift:.13e}", self._clock(t)),
             lambda _: self.algebra.invert(self.matrices(t), shift),
         )
-        return lambda b, slack=1.0: solve(b, self._transposed, slack * self.tolerance)
+        return lambda b, slack=1.0: solve(b, self.transposed, slack * self.tolerance)
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:
         """One implicit step, which is all that a multistep scheme asks of a system."""
@@ -207,10 +210,10 @@ class System:
     def _clock(self, t: float) -> float:
         if not self.operator_varies:
             return 0.0
-        return self.problem.horizon - t if self._transposed else t
+        return self.problem.horizon - t if self.transposed else t
 
     def _data(self, t: float) -> tuple[Array, Array]:
-        if self._transposed:
+        if self.transposed:
             return np.zeros(self.space.size), np.zeros(self.space.size)
         t = t if self.data_varies else 0.0
         return self._recall("data", t, lambda t: (self._forcing(t), self._boundary(t)))

@@ -8,7 +8,7 @@ from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.algebra import Algebra, Inverse
 from fempricing.solvers.assembly import Assembler, FaceAssembler
 from fempricing.solvers.contraction import cell_rule, quadrature_count
-from fempricing.solvers.matrix_free.lines import Line, along, apply_form
+from fempricing.solvers.matrix_free.lines import Line, along_each, apply_form, free_nodes
 from fempricing.solvers.matrix_free.modes import ModalSolver
 from fempricing.support.arrays import Array, Indices
 
@@ -29,10 +29,7 @@ class MatrixFree(Algebra):
         self._shape, self._order = [self._lines[k].size for k in order], order
         held = np.zeros(space.size, dtype=bool)
         held[fixed] = True
-        self._free = []
-        for k, line in enumerate(self._lines):
-            low, high = (self._nodal(held).take(end, axis=k).all() for end in (0, -1))
-            self._free.append(slice(int(low), line.size - int(high)))
+        self._free = free_nodes(self._nodal(held))
 
     @property
     def name(self) -> str:
@@ -73,13 +70,8 @@ class MatrixFree(Algebra):
         operator[tuple(index)] += np.moveaxis(factors, 0, -1)
 
     def mass(self, u: Array) -> Array:
-        u = self._nodal(u)
-        for k, line in enumerate(self._lines):
-            u = along(line.basis[0], u, k)
-        u = u * self._weights
-        for k, line in enumerate(self._lines):
-            u = along(line.basis[0].T, u, k)
-        return self._flat(u)
+        u = self._weights * along_each([line.basis[0] for line in self._lines], self._nodal(u))
+        return self._flat(along_each([line.basis[0].T for line in self._lines], u))
 
     def multiply(self, operator: Array, u: Array, transposed: bool) -> Array:
         first, *others = self._lines

@@ -8,6 +8,13 @@ from fempricing.support.arrays import Array
 
 _RESTART = 50
 _MOST_CYCLES = 20
+_LOOSEST, _TIGHTEST = 1e-2, 1e-14
+
+
+def within_reason(tolerance: float, guess: Array) -> float:
+    """The tolerance, kept above rounding and well below the size of the solution."""
+    size = float(np.linalg.norm(guess))
+    return min(max(tolerance, _TIGHTEST * size), _LOOSEST * size)
 
 
 def gmres(apply: Callable[[Array], Array], b: Array, tolerance: float) -> tuple[Array, float]:

@@ -12,12 +12,9 @@ from scipy.linalg import eigh
 
 from fempricing.solvers.backends import SingularError
 from fempricing.solvers.matrix_free import kernels
-from fempricing.solvers.matrix_free.gmres import gmres
+from fempricing.solvers.matrix_free.gmres import gmres, within_reason
 from fempricing.solvers.matrix_free.lines import Line, along, apply_form
 from fempricing.support.arrays import Array
-
-_LOOSEST, _TIGHTEST = 1e-2, 1e-14
-"""Bounds on the tolerance, relative to the solution."""
 
 
 class ModalSolver:
@@ -85,8 +82,7 @@ class ModalSolver:
             )
 
         guess = preconditioned(load.copy())
-        size = float(np.linalg.norm(guess))
-        tolerance = min(max(tolerance, _TIGHTEST * size), _LOOSEST * size)
+        tolerance = within_reason(tolerance, guess)
         found, residual = gmres(apply, guess, tolerance)
         inner[...] = found.reshape(inner.shape)
         for k, modes in enumerate(self._modes, 1):

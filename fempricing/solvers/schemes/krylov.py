@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from fempricing.solvers import products
+from fempricing.solvers.matrix_free.separable import Separable
 from fempricing.solvers.schemes.base import Accuracy, Arrival, Leg, Scheme
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
@@ -25,6 +26,7 @@ class Krylov(Scheme):
 
     One factorisation serves the whole leg, and the number of solves does not grow with the mesh
     (van den Eshof and Hochbruck, 2006). A leg on which advection dominates is cut into pieces.
+    A separable form needs no iteration: its exponential is taken along each axis.
     """
 
     name = "krylov"
@@ -33,6 +35,8 @@ class Krylov(Scheme):
     def advance(
         self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array
     ) -> Arrival:
+        if isinstance(system.algebra, Separable):
+            return _by_axes(system, system.algebra, load, leg.length, fractions)
         done, piece, error = 0.0, 1.0, 0.0
         pieces: list[Callable[[], Array]] = []
         while done < 1:
@@ -55,6 +59,28 @@ class Krylov(Scheme):
         return Arrival(arnoldi.state, error, lambda: np.vstack([f() for f in pieces]), len(pieces))
 
 
+def _lifted(system: System, load: Array) -> tuple[Array, Array, Array]:
+    """The boundary values, and the load and the forcing of the state less those."""
+    lifting, forcing = system.boundary(0.0), system.forcing(0.0)
+    if lifting.any():
+        return lifting, load - system.mass(lifting), forcing - system.operator(0.0, lifting)
+    return lifting, load, forcing
+
+
+def _by_axes(
+    system: System, algebra: Separable, load: Array, time: float, fractions: Array
+) -> Arrival:
+    lifting, load, forcing = _lifted(system, load)
+    flow = algebra.flow(system.matrices(0.0), system.transposed, load, forcing, time)
+    state = lifting + flow.state(time)
+    return Arrival(
+        state,
+        flow.rounding * np.abs(state).max(),
+        lambda: lifting + np.array([flow.state(t) for t in time * fractions]),
+        1,
+    )
+
+
 class _Arnoldi:
     """An M-orthonormal basis of the Krylov space of Z, started from Z u(0).
 
@@ -65,11 +91,7 @@ class _Arnoldi:
         self._system, self._time = system, time
         self._shift = 2.0 ** round(math.log2(12 / time))  # rounded, so that legs share factors
         self._solve = system.solver(self._shift, 0.0)
-        self._lifting = system.boundary(0.0)
-        forcing = system.forcing(0.0)
-        if self._lifting.any():
-            load = load - system.mass(self._lifting)
-            forcing = forcing - system.operator(0.0, self._lifting)
+        self._lifting, load, forcing = _lifted(system, load)
         first = self._solve(self._shift * load + forcing, 0.1)
         self._push, unit = np.zeros_like(first), 0.0
         if forcing.any():
