@@ -10,7 +10,7 @@ from fempricing.forms import features
 from fempricing.forms.coordinates import Plane
 from fempricing.forms.generator import FROZEN_WIDTH
 from fempricing.forms.layout import Boxes, Layout
-from fempricing.forms.survey import BARRIER, FROZEN, NATURAL, OPEN, VANISHING
+from fempricing.forms.survey import ABSORBING, BARRIER, FROZEN, NATURAL, OPEN, VANISHING
 from fempricing.forms.zones import exercise_zones, root_vertices, shifted_kinks
 from fempricing.meshing.box import GradedBox, Hole
 from fempricing.meshing.grading import Axis, Focus
@@ -23,6 +23,7 @@ _NEAR = 2.0
 """Kinks are looked at so many standard deviations around the states."""
 _ALONG = 2.5
 """The longest smoothing length, in standard deviations."""
+_FAST = 10.0
 
 
 @dataclass(frozen=True)
@@ -196,12 +197,25 @@ class Truncation:
         cleared = [sign * mark.position + _CLEARANCE * layout.deviation[k] for mark in marks]
         core = min(max([core, *cleared]), far + margin)
         outer = max(outer, core + margin)
+        if kind in (ABSORBING, FROZEN) and outer < limit and self._is_fast(k, sign * outer):
+            outer = limit
         near = far >= limit or limit - core < 0.3 * np.ptp(boxes.core[k])
         if side.exact and (outer >= limit or (near and (kind != BARRIER or layout.has_barrier))):
             return side.position, side.position, kind
         if outer >= limit:
             return side.position, sign * min(core, limit - math.log(30)), kind
         return sign * outer, sign * core, OPEN
+
+    def _is_fast(self, k: int, position: float) -> bool:
+        """Whether a logarithm there is about to run off to infinity.
+
+        An open side would hold it back against that drift, and Galerkin's method is then unstable.
+        """
+        survey = self.layout.survey
+        y = survey.centre[:, None].copy()
+        y[k] = position
+        variance = survey.dynamics.covariance(y, survey.times[0])[k, k, 0]
+        return survey.chart.logarithmic[k] and bool(variance * survey.claim.maturity > _FAST)
 
     def _past_mean(self, k: int, sign: int, core: float) -> float:
         """The core's side, moved beyond the level of mean reversion if drift rules there.

@@ -67,7 +67,7 @@ class Certain(Field):
 
 
 def is_still(claim: Claim, x: Array) -> Mask:
-    """The states at which a claim on a lone price finds that price at zero, where it stays."""
+    """Where a claim's lone price, or that price's lognormal volatility, is zero and stays so."""
     sde = claim.sde
     lone = (
         sde.prices is not None
@@ -75,7 +75,8 @@ def is_still(claim: Claim, x: Array) -> Mask:
         and sde.rate_reversion is None
         and (sde.dimension == 1 or claim.kinks is not None)
     )
-    return (x[0] == 0) & lone
+    calm = sde.prices == (True, True) and sde.assets == 1
+    return ((x[0] == 0) & lone) | ((x[-1] == 0) & calm)
 
 
 def has_no_noise(claim: Claim, x: Array) -> Mask:
