@@ -104,7 +104,7 @@ def _difficulty(diffusions: Array, drift: Array, capacity: Array, k: int, shift:
     """The logarithm of how badly eigenfunctions on axis k would do."""
     others = np.delete(diffusions, k, axis=0) / (capacity + 1e-300)
     variation = np.log((others.max(axis=1) + 1e-300) / (others.min(axis=1) + 1e-300)).max(initial=0)
-    damping = 2 * np.sqrt(diffusions[k] * shift * capacity) + shift * capacity + 1e-300
+    damping = (np.sqrt(diffusions[k]) + np.sqrt(shift * capacity)) ** 2 + 1e-300
     return min(float(variation), 20) + 2 * np.log1p(np.max(drift / damping)) + 1e-4 * len(drift)
 
 
