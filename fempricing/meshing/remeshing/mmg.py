@@ -42,7 +42,8 @@ def generate(skeleton: Skeleton, tensors: Array, vertices: float) -> Draft:
     }
     if ridges is not None:
         sections[medit.SIMPLICES[1]] = _labelled(ridges.simplices, ridges.groups)
-        sections[medit.RIDGES] = np.arange(len(ridges.groups)) + 1
+        # MMG finds a ridge's direction from its two normals, so a flat one would wander.
+        sections[medit.RIDGES] = np.flatnonzero(~patches.seams) + 1
     sizes = np.linalg.eigvalsh(tensors) ** -0.5
     work = vertices + len(tensors)
     options = {
@@ -55,6 +56,8 @@ def generate(skeleton: Skeleton, tensors: Array, vertices: float) -> Draft:
         "-hausd": sizes.max() * 10,
     }
     flags = ["-nr", "-opnbdy"]  # ridges are given, not found by angle; patches may end anywhere
+    if d == 3:  # an edge may join two patches: that takes fewer vertices for the same error
+        flags.append("-nofem")
     arguments = [*flags, *(str(word) for option in options.items() for word in option)]
     with tempfile.TemporaryDirectory(prefix="fempricing-") as name:
         folder = Path(name)

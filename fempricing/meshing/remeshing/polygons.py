@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from fempricing.meshing.cells import lagrange
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.remeshing.arcs import Arc, cross
-from fempricing.meshing.remeshing.skeleton import Pieces, Skeleton, signed_volumes
+from fempricing.meshing.remeshing.skeleton import Skeleton, signed_volumes
 from fempricing.meshing.remeshing.tensors import spectral
 from fempricing.support.arrays import Array, Indices, Mask, invert
 
@@ -97,7 +97,7 @@ def polygonal(
             inserted[path[j], path[i]] = path[i + 1 : j].tolist()[::-1]
     x, cells, parents = _fans(mesh, np.hstack(points), inserted)
     metrics.append(tensors[mesh.cells[parents]].mean(axis=1))
-    pieces = Pieces(np.vstack(facets), np.concatenate(groups), patches.joints)
+    pieces = replace(patches, simplices=np.vstack(facets), groups=np.concatenate(groups))
     graded = _graded(x, np.concatenate(metrics), arcs, samples)
     return replace(skeleton, points=x, cells=cells, patches=pieces), graded
 

@@ -29,12 +29,14 @@ class Draft:
 class Pieces:
     """Simplices (k, vertices) in groups with no bend, branch or change of name inside them.
 
-    `joints` are the simplices of one dimension less on which the groups end.
+    `joints` are the simplices of one dimension less on which the groups end. At the `seams` among
+    them, the name alone changes.
     """
 
     simplices: Indices
     groups: Indices
     joints: Indices
+    seams: Mask
 
     @cached_property
     def first(self) -> Indices:
@@ -189,4 +191,5 @@ def _group(
     groups = components(len(simplices), a[joined], b[joined])
     ends = np.ones(numbers.max() + 1, dtype=bool)
     ends[numbers[one[joined]]] = False
-    return Pieces(simplices, groups, sides[np.unique(numbers, return_index=True)[1][ends]])
+    joints = np.unique(numbers, return_index=True)[1][ends]
+    return Pieces(simplices, groups, sides[joints], np.isin(joints, one[flat]))
