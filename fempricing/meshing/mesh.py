@@ -167,8 +167,13 @@ class Mesh:
 
     @cached_property
     def _maps(self) -> Array:
-        inverse = invert(self._edges)[0].reshape(-1, len(self.cells))
-        return np.ascontiguousarray(np.vstack([self.nodes[:, :, 0], inverse]).T)
+        """As `walking` wants them. Cofactors would lose too many digits on a needle."""
+        edges = np.moveaxis(self._edges, 2, 0)
+        regular = np.linalg.det(edges) != 0
+        inverse = np.full(edges.shape, np.nan)
+        inverse[regular] = np.linalg.inv(edges[regular])
+        rows = np.hstack([self.nodes[:, :, 0].T, inverse.reshape(len(edges), -1)])
+        return np.ascontiguousarray(rows)
 
     @cached_property
     def curved(self) -> Mask:
@@ -240,7 +245,30 @@ class Mesh:
         """The mesh with each cube cut into simplices."""
         if self.cell.simplex:
             return self
-        return self._from(refinement.triangulate(self.cell, self.points, self.cells))
+        children = refinement.triangulate(self.cell, self.points, self.cells)
+        mesh = self._from(children)
+        if not self.affine and self.dimension > 1:
+            self._check_cut(mesh, children)
+        return mesh
+
+    def _check_cut(self, mesh: "Mesh", children: refinement.Children) -> None:
+        """Refuse simplices that do not fill the region that these cubes do."""
+        centre = self.cell.vertices.mean(axis=1, keepdims=True)
+        local = (children.corners[:, :, 1:] - children.corners[:, :, :1]).swapaxes(1, 2)
+        signs = invert(self.jacobian(centre))[1][children.parents, 0] * invert(local)[1]
+        wrong = children.parents[invert(mesh._edges)[1] * signs <= 0]
+        fault = "is not convex"
+        if self.dimension == 3 and self.order == 1 and not wrong.size:
+            cells, faces = np.nonzero(np.any([self.exterior, *self.boundaries.values()], axis=0))
+            x = self.nodes[:, cells[:, None], self.cell.faces[faces]]
+            x = x / np.ptp(self.points, axis=1)[:, None, None]
+            edges = (x[:, :, 1:] - x[:, :, :1]).swapaxes(1, 2)
+            areas = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1], axis=0), axis=0)
+            wrong = cells[np.abs(invert(edges)[1]) > ON_BOUNDARY * areas]
+            fault = "has a face on a boundary that is not flat"
+        if wrong.size:
+            place = self.centres()[:, wrong[0]].tolist()
+            raise ValueError(f"the cell at {place} {fault}, so it cannot be cut into simplices")
 
     def _from(self, children: refinement.Children) -> "Mesh":
         parents, corners = children.parents, children.corners

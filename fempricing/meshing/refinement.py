@@ -1,6 +1,7 @@
 """Conforming subdivision of cells: longest-edge bisection, halving, and cubes into simplices."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,10 +80,23 @@ def halve(cell: Cell, points: Array, cells: Indices) -> Children:
 
 
 def triangulate(cell: Cell, points: Array, cells: Indices) -> Children:
-    """Kuhn's d! simplices in each cube, conforming when all cubes have the same orientation."""
-    steps = itertools.permutations(2 ** np.arange(cell.dimension))
-    pattern = np.array([np.cumsum([0, *step]) for step in steps])
-    return _pattern(Cell(cell.dimension, True), points, cells, cell.vertices, pattern)
+    """Cut each cube into d! simplices, which meet face to face however the cubes lie.
+
+    A cube is the cone from its vertex of least number over the faces opposite, each cut in the same
+    way. So two cubes agree on the face between them. On a grid this gives Kuhn's simplices.
+    """
+    d, rows = cell.dimension, np.arange(len(cells))
+    corners = np.arange(2**d)
+    local = np.empty((len(cells), math.factorial(d), d + 1), dtype=int)
+    for k, axes in enumerate(itertools.permutations(2 ** np.arange(d))):
+        face = np.ones(cells.shape, dtype=bool)
+        for step, axis in enumerate([*axes, 0]):
+            apex = local[:, k, step] = np.where(face, cells, cells.max() + 1).argmin(axis=1)
+            face &= ((corners ^ apex[:, None]) & axis) > 0
+    parents = np.repeat(rows, math.factorial(d))
+    chosen = local.reshape(-1, d + 1)
+    simplices = cells[parents[:, None], chosen]
+    return Children(Cell(d, True), points, simplices, parents, cell.vertices[:, chosen])
 
 
 def _pattern(cell: Cell, points: Array, numbers: Indices, nodes: Array, local: Indices) -> Children:

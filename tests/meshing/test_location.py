@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import fempricing as fp
 from fempricing.meshing.box import SIDES
 from fempricing.meshing.location import BoxTree
+from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.sources import as_domain, from_skfem
 from fempricing.meshing.tensor import TensorMesh
 
@@ -89,3 +90,29 @@ def test_a_second_evaluation_of_the_same_size_is_not_the_first_again(laplace):
     solution = fp.solve(problem, 1.0, 1e-7, degree=6, cells=8)
     for points in np.random.default_rng(0).uniform(0, np.pi, (2, 7)):
         assert_allclose(solution(points), np.sin(points) / np.e, atol=1e-7)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_thin_diagonal_cells_around_a_hole_against_a_full_search(d):
+    rng, mesh = np.random.default_rng(d), graded(d, 5).simplices()
+    mesh = mesh.restricted(rng.random(len(mesh.cells)) > 0.2, lambda x: {})
+    shear = np.ones((d, d)) + 1e-3 * np.eye(d)
+    mesh = Mesh(mesh.cell, shear @ mesh.points**0.125, mesh.cells, {})
+    points = shear @ rng.uniform(-0.1, 1.1, (d, 400))
+    inverses = np.linalg.inv(np.moveaxis(mesh.nodes[:, :, 1:] - mesh.nodes[:, :, :1], 0, 1))
+    offsets = points[:, None] - mesh.nodes[:, :, :1]
+    depths = mesh.cell.depth(np.einsum("mij,jmn->imn", inverses, offsets))
+    expected = np.where(depths.max(axis=0) > 0, depths.argmax(axis=0), -1)
+    assert np.array_equal(mesh.locate(points)[0], expected)
+    assert_located(mesh, points[:, expected >= 0])
+
+
+def test_the_cell_of_a_vertex_does_not_depend_on_the_other_points():
+    mesh = graded(2, 6).simplices()
+    cells = mesh.locate(mesh.points)[0]
+    assert np.array_equal(mesh.locate(mesh.points[:, ::-1])[0], cells[::-1])
+
+
+def test_points_that_are_not_finite_are_outside():
+    points = np.array([[np.nan, 0.5, np.inf, 0.4], [0.5, -np.inf, np.inf, 0.3]])
+    assert (graded(2, 6).simplices().locate(points)[0] >= 0).tolist() == [False] * 3 + [True]

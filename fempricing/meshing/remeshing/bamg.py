@@ -18,7 +18,7 @@ import numpy as np
 from fempricing.meshing.cells import Cell
 from fempricing.meshing.gmsh_session import load_gmsh
 from fempricing.meshing.mesh import Mesh
-from fempricing.meshing.remeshing.equidistribution import divide
+from fempricing.meshing.remeshing.equidistribution import divide, end_lengths
 from fempricing.meshing.remeshing.programs import run
 from fempricing.meshing.remeshing.skeleton import Draft, Skeleton, components, oriented
 from fempricing.support.arrays import Array, Indices
@@ -78,10 +78,7 @@ def _divided(
     chains, count, joined = [], len(corners), set()
     for chain in skeleton.chains:
         x = skeleton.points[:, chain]
-        start, end = (
-            np.sqrt(np.einsum("in,nij,jn->n", np.diff(x), tensors[ends], np.diff(x)))
-            for ends in (chain[:-1], chain[1:])
-        )
+        start, end = end_lengths(skeleton.points, tensors, np.column_stack([chain[:-1], chain[1:]]))
         # A slit needs a vertex to open at, and two curves must not share one edge.
         slit = sides.get((chain[0], chain[1])) == sides.get((chain[1], chain[0]))
         cuts = divide(start, end, 1 + (slit or (chain[0], chain[-1]) in joined))[1:-1]

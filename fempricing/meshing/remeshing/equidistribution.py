@@ -5,7 +5,13 @@ import itertools
 import numpy as np
 
 from fempricing.meshing.mesh import Mesh
-from fempricing.support.arrays import Array
+from fempricing.support.arrays import Array, Indices
+
+
+def end_lengths(points: Array, tensors: Array, edges: Indices) -> Array:
+    """The length of each edge (n, 2) in the metric at either end, shape (2, n)."""
+    vectors = points[:, edges[:, 1]] - points[:, edges[:, 0]]
+    return np.sqrt(np.einsum("in,nkij,jn->kn", vectors, tensors[edges], vectors))
 
 
 def edge_lengths(start: Array, end: Array) -> Array:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fempricing.meshing.remeshing import medit
+from fempricing.meshing.remeshing import junctions, medit
 from fempricing.meshing.remeshing.programs import run
 from fempricing.meshing.remeshing.skeleton import Draft, Skeleton, oriented
 from fempricing.meshing.remeshing.validity import RemeshError
@@ -31,6 +31,8 @@ def load(dimension: int) -> str:
 
 def generate(skeleton: Skeleton, tensors: Array, vertices: float) -> Draft:
     """A mesh for the metric, which is expected to take about so many vertices."""
+    if skeleton.ridges is not None:
+        skeleton, tensors = junctions.prepared(skeleton, skeleton.ridges, tensors)
     points, patches, ridges = skeleton.points, skeleton.patches, skeleton.ridges
     d, cells = len(points), oriented(points, skeleton.cells)
     sections = {

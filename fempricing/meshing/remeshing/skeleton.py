@@ -138,6 +138,12 @@ def measures(points: Array, simplices: Indices) -> Array:
     return np.linalg.norm(minors, axis=0)
 
 
+def incidence(facets: Indices, edges: Indices) -> Indices:
+    """How many of the triangles each edge is a side of."""
+    numbers = _numbers(np.vstack([edges, _sides(facets).reshape(-1, 2)]))
+    return np.bincount(numbers[len(edges) :], minlength=numbers.max() + 1)[numbers[: len(edges)]]
+
+
 def _numbers(simplices: Indices) -> Indices:
     return shared_numbers(simplices, np.ones((1, simplices.shape[1]), dtype=int))[:, 0]
 
