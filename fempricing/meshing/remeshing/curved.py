@@ -22,7 +22,7 @@ from fempricing.meshing.remeshing.skeleton import (
     find_skeleton,
     kept_faces,
 )
-from fempricing.meshing.remeshing.validity import RemeshError, named_mesh
+from fempricing.meshing.remeshing.validity import RemeshError, check_area, named_mesh
 from fempricing.support.arrays import Array, Indices, Mask
 
 _CORNER = 1e-6
@@ -83,6 +83,7 @@ def _remesh(mesh: Mesh, tensors: Array, generate: Callable[[Skeleton, Array, Mas
         draft, places, result = bend(draft, arcs, polygons, mesh.order)
         least = least_jacobians(draft, result)
         if least.min() > _NEARLY_FOLDED / 4**attempt:
+            check_area(result, mesh)
             return result.with_boundaries(named_mesh(draft, skeleton).boundaries)
         fault = RemeshError(
             f"the cell at {result.centres()[:, least.argmin()].tolist()} folds when it is bent "

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from fempricing.meshing.cells import Cell
 from fempricing.meshing.mesh import Mesh
 from fempricing.support.arrays import Array, Indices
 
@@ -49,6 +50,7 @@ def equidistribute(mesh: Mesh, tensors: Array) -> Mesh:
         pieces.append(np.column_stack([new[:-1], new[1:]]))
     intervals = np.vstack(pieces)
     points, numbers = np.unique(intervals, return_inverse=True)
-    faces = intervals[:, mesh.cell.faces[:, 0]]
+    cell = Cell(1, simplex=True)
+    faces = intervals[:, cell.faces[:, 0]]
     boundaries = {name: np.isin(faces, places) for name, places in named.items()}
-    return Mesh(mesh.cell, points[None], numbers.reshape(-1, 2), boundaries)
+    return Mesh(cell, points[None], numbers.reshape(-1, 2), boundaries)

@@ -5,8 +5,9 @@ import numpy as np
 from fempricing.meshing.cells import Cell
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.remeshing.skeleton import Draft, Skeleton, measures, signed_volumes
+from fempricing.support.arrays import invert
 
-_KEPT = 1e-10
+_KEPT, _KEPT_CURVED = 1e-10, 1e-8
 
 
 class RemeshError(RuntimeError):
@@ -48,3 +49,16 @@ def check_measures(draft: Draft, skeleton: Skeleton) -> None:
     after = np.bincount(draft.patches, measures(new, draft.facets))
     if np.abs(after - before).max() > _KEPT * np.abs(old).max():
         raise RemeshError("it changed the shape of a boundary")
+
+
+def check_area(new: Mesh, old: Mesh) -> None:
+    """Two curved plane meshes cover the same area."""
+
+    def area(mesh: Mesh) -> float:
+        bent, (x, weights) = mesh.curved, mesh.cell.quadrature(mesh.order)
+        part = Mesh(mesh.cell, mesh.points, mesh.cells[bent], {}, mesh.nodes[:, bent], mesh.order)
+        straight = np.abs(signed_volumes(mesh.points, mesh.cells[~bent])).sum() / 2
+        return straight + np.abs(invert(part.jacobian(x))[1] @ weights).sum()
+
+    if abs(area(new) - area(old)) > _KEPT_CURVED * np.ptp(old.points, axis=1).prod():
+        raise RemeshError("it changed the area of the domain")
