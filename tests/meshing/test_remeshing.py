@@ -392,6 +392,21 @@ def test_a_program_that_fails_or_hangs_is_reported(monkeypatch, tmp_path, script
         programs.run([sys.executable, "-S", "-c", script], 0, tmp_path)
 
 
+def test_a_failure_is_tried_again_in_other_coordinates_but_a_timeout_is_not(monkeypatch):
+    mesh, generate = box(2), mmg.generate
+    faults = [programs.TimeIsUpError("too slow"), RemeshError("bad luck")]
+
+    def unreliable(*arguments):
+        if faults:
+            raise faults.pop(0)
+        return generate(*arguments)
+
+    monkeypatch.setattr(mmg, "generate", unreliable)
+    with pytest.raises(RemeshError, match="too slow"):
+        remesh(mesh, uniform(mesh, 0.3))
+    assert_same_region(remesh(mesh, uniform(mesh, 0.3)), mesh)
+
+
 @pytest.mark.parametrize("remesher", PLANE)
 def test_threads_get_the_same_mesh_and_leave_nothing(monkeypatch, tmp_path, remesher):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))

@@ -16,6 +16,7 @@ from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.remeshing.arcs import Arc, cross, face_nodes, line
 from fempricing.meshing.remeshing.bending import bend, least_jacobians
 from fempricing.meshing.remeshing.polygons import TooCurvedError, polygonal, sample
+from fempricing.meshing.remeshing.programs import TimeIsUpError
 from fempricing.meshing.remeshing.skeleton import (
     Draft,
     Skeleton,
@@ -74,7 +75,7 @@ def _remesh(mesh: Mesh, tensors: Array, generate: Callable[[Skeleton, Array, Mas
         try:
             draft = generate(straight, metric, flat)
         except RemeshError as error:
-            if attempt > 1:
+            if attempt > 1 or isinstance(error, TimeIsUpError):
                 raise
             # The edges along two close curves may have crossed.
             shrink, fault = {patch: factors / 2 for patch, factors in shrink.items()}, error

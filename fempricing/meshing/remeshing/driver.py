@@ -10,6 +10,7 @@ from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.remeshing import bamg, mmg
 from fempricing.meshing.remeshing.curved import has_curves, remesh_curved
 from fempricing.meshing.remeshing.equidistribution import equidistribute
+from fempricing.meshing.remeshing.programs import TimeIsUpError
 from fempricing.meshing.remeshing.skeleton import Draft, Skeleton, find_skeleton
 from fempricing.meshing.remeshing.snapping import snapped
 from fempricing.meshing.remeshing.tensors import checked, expected_vertices, spectral
@@ -107,6 +108,8 @@ def _draft(name: str, skeleton: Skeleton, tensors: Array, flat: Mask) -> Draft:
             if flat.all():
                 check_measures(draft, skeleton)
             return draft
+        except TimeIsUpError:
+            raise
         except RemeshError as error:
             faults.append(error)
     raise faults[0]

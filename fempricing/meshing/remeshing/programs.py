@@ -6,8 +6,12 @@ from pathlib import Path
 
 from fempricing.meshing.remeshing.validity import RemeshError
 
-_SECONDS, _SECONDS_A_VERTEX = 30.0, 0.02
-"""How long to wait: some twenty times what the slowest remesher takes."""
+_SECONDS, _SECONDS_A_VERTEX = 60.0, 0.02
+"""How long to wait: many times what a remesher takes on a sound metric."""
+
+
+class TimeIsUpError(RemeshError):
+    """Not worth another try, whose mesh would also depend on how busy the machine is."""
 
 
 def run(
@@ -28,7 +32,7 @@ def run(
             timeout=seconds,
         )
     except subprocess.TimeoutExpired:
-        raise RemeshError(f"it had not finished after {seconds:.0f} s") from None
+        raise TimeIsUpError(f"it had not finished after {seconds:.0f} s") from None
     except OSError as error:
         raise RemeshError(f"it cannot be started ({error})") from error
     if process.returncode:
