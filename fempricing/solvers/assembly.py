@@ -19,6 +19,9 @@ from fempricing.solvers.contraction import cell_rule, contract, contract_by_axes
 from fempricing.solvers.space import Masses, Space
 from fempricing.support.arrays import Array, Mask, invert
 
+_BATCH = 2**15
+"""Points at which a form is evaluated at once. Its temporaries take a kilobyte for each."""
+
 
 class Assembler:
     """Integrals over each cell of a space."""
@@ -28,14 +31,20 @@ class Assembler:
     def __init__(self, space: Space) -> None:
         self.space = space
         self._points, self._weights, self._basis, self._jets = cell_rule(space.element)
-        self.x = space.mesh.map(self._points)
         self._inverse, determinant = invert(space.mesh.jacobian(self._points))
         if np.any(flat := (determinant * determinant[:, :1] <= 0).any(axis=1)):
             centre = space.mesh.centres()[:, np.argmax(flat)].round(6).tolist()
             raise ValueError(f"the mesh has a flat or folded cell at {centre}")
         self._volume = np.abs(determinant)
-        self.dx = self._volume * self._weights
         self.h = self._volume ** (1 / space.mesh.dimension)
+
+    @cached_property
+    def x(self) -> Array:
+        return self.space.mesh.map(self._points)
+
+    @cached_property
+    def dx(self) -> Array:
+        return self._volume * self._weights
 
     def mass(self, capacity: Any = 1.0) -> Masses:
         """∫ capacity φⱼ φᵢ on each cell, with the capacity given at the quadrature points."""
@@ -50,11 +59,18 @@ class Assembler:
         mesh, element = self.space.mesh, self.space.element
         if isinstance(mesh, TensorMesh):
             return contract_by_axes(self.tensor_coefficients(mesh, form, t), element)
-        matrix = coefficients(form, self.x, t, self.h) * self.dx
-        # To derivatives in the reference cell: ∂ᵢ = Σₐ inverse[a, i] ∂ₐ, on both sides.
-        matrix[1:] = np.einsum("ai...,ib...->ab...", self._inverse, matrix[1:])
-        matrix[:, 1:] = np.einsum("bj...,aj...->ab...", self._inverse, matrix[:, 1:])
-        return (contract if mesh.cell.simplex else contract_by_axes)(matrix, element)
+        local = np.empty((len(mesh.cells), element.size, element.size))
+        shapes, batch = mesh.geometry.values(self._points).T, _BATCH // len(self._weights) + 1
+        for start in range(0, len(local), batch):
+            some = slice(start, start + batch)
+            origin, inverse = mesh.nodes[:, some, :1], self._inverse[:, :, some]
+            x = origin + (mesh.nodes[:, some] - origin) @ shapes
+            matrix = coefficients(form, x, t, self.h[some]) * (self._volume[some] * self._weights)
+            # To derivatives in the reference cell: ∂ᵢ = Σₐ inverse[a, i] ∂ₐ, on both sides.
+            matrix[1:] = np.einsum("ai...,ib...->ab...", inverse, matrix[1:])
+            matrix[:, 1:] = np.einsum("bj...,aj...->ab...", inverse, matrix[:, 1:])
+            local[some] = (contract if mesh.cell.simplex else contract_by_axes)(matrix, element)
+        return local
 
     def tensor_coefficients(self, mesh: TensorMesh, form: Any, t: float) -> Array:
         """The coefficients in the reference cell, times its weights, shape (d + 1, d + 1, m, q)."""
