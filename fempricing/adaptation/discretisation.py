@@ -19,7 +19,7 @@ from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.projection import Moments, moments
 from fempricing.solvers.schemes.base import Accuracy, Scheme
 from fempricing.solvers.space import Space
-from fempricing.solvers.system import NO_DEADLINE, Deadline, System
+from fempricing.solvers.system import NO_DEADLINE, Deadline, System, fastest_solver
 from fempricing.support.arrays import Array, Indices
 from fempricing.support.functions import evaluate
 
@@ -86,9 +86,9 @@ class Discretisation:
         rough = self.mesh.dimension + bool(self.problem.events) > 2
         return rough and self.verifies and not self.earlier
 
-    def _linear_solver(self, mesh: Mesh) -> str | None:
+    def _linear_solver(self, space: Space) -> str | None:
+        mesh = space.mesh
         faults = {
-            f"a tensor mesh, not a {mesh.kind} mesh": not isinstance(mesh, TensorMesh),
             "two or three dimensions": mesh.dimension == 1,
             "assembler='batched'": self.assembler != "batched",
             "obstacle_method='splitting'": self.obstacle_method == "active-set",
@@ -96,18 +96,16 @@ class Discretisation:
         }
         if self.linear_solver == SEPARABLE:
             faults["a price in principal coordinates"] = not self.problem.separable
+            faults[f"a tensor mesh, not a {mesh.kind} mesh"] = not isinstance(mesh, TensorMesh)
         need = next((need for need, fault in faults.items() if fault), None)
         if need and self.linear_solver in (ITERATIVE, SEPARABLE):
             raise ValueError(f"linear_solver={self.linear_solver!r} needs {need}")
-        fastest = (
-            SEPARABLE if self.problem.separable else ITERATIVE if mesh.dimension == 3 else None
-        )
-        return self.linear_solver or (None if need else fastest)
+        return self.linear_solver or (None if need else fastest_solver(self.problem, space))
 
     def system(self, space: Space, deadline: Deadline = NO_DEADLINE) -> System:
         options: dict[str, Any] = {
             "assembler": self.assembler,
-            "linear_solver": self._linear_solver(space.mesh),
+            "linear_solver": self._linear_solver(space),
             "deadline": deadline,
         }
         if self.obstacle_method is None:

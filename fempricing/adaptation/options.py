@@ -13,10 +13,9 @@ from fempricing.adaptation.strategies import STRATEGIES, Remeshing, Strategy
 from fempricing.meshing.domain import MESH_KINDS
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.assembly import ASSEMBLERS
-from fempricing.solvers.backends import BACKENDS
 from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.schemes import SCHEMES
-from fempricing.solvers.system import MATRIX_FREE
+from fempricing.solvers.system import LINEAR_SOLVERS
 from fempricing.support import checks
 
 HIGHEST_DEGREE = 8
@@ -46,7 +45,7 @@ class Options:
         choices: dict[str, Any] = {
             "scheme": SCHEMES,
             "obstacle_method": METHODS,
-            "linear_solver": (*BACKENDS, *MATRIX_FREE),
+            "linear_solver": LINEAR_SOLVERS,
             "assembler": ASSEMBLERS,
         }
         if not isinstance(self.adaptation, Strategy):

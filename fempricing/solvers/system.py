@@ -14,8 +14,11 @@ import numpy as np
 from fempricing.forms.coefficients import CoefficientForm, coefficients
 from fempricing.forms.problem import OpenSide, Problem
 from fempricing.meshing.mesh import Mesh
+from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.algebra import Algebra, CellMatrices
-from fempricing.solvers.assembly import ASSEMBLERS, FaceAssembler
+from fempricing.solvers.assembly import ASSEMBLERS, Assembler, FaceAssembler
+from fempricing.solvers.backends import BACKENDS
+from fempricing.solvers.incomplete import IncompleteFactors
 from fempricing.solvers.matrix_free.algebra import ITERATIVE, MatrixFree
 from fempricing.solvers.matrix_free.separable import SEPARABLE, Separable
 from fempricing.solvers.open_sides import OpenSideTerms
@@ -25,8 +28,9 @@ from fempricing.support.functions import evaluate, reads_time
 
 T = TypeVar("T")
 
-MATRIX_FREE: dict[Any, type[Algebra]] = {ITERATIVE: MatrixFree, SEPARABLE: Separable}
-"""The linear solvers that are algebras of their own."""
+LINEAR_SOLVERS = (*BACKENDS, ITERATIVE, SEPARABLE)
+_LARGEST_FACTORISED = {1: 3000, 2: 3000, 3: 15_000, 4: 40_000, 5: 100_000, 6: 160_000}
+"""Unknowns on tetrahedra, by degree. The higher that is, the less incomplete factors hold."""
 _KEPT = 4
 """How many factorisations, and how many assembled times, are remembered."""
 
@@ -85,6 +89,24 @@ def time_dependence(problem: Problem, mesh: Mesh) -> tuple[bool, bool]:
         )
 
 
+def fastest_solver(problem: Problem, space: Space) -> str | None:
+    """None leaves the choice to the factorisations. See benchmarks/linear_solvers.py."""
+    on_grid = isinstance(space.mesh, TensorMesh)
+    if on_grid and problem.separable:
+        return SEPARABLE
+    large = space.size > _LARGEST_FACTORISED[min(space.degree, len(_LARGEST_FACTORISED))]
+    return ITERATIVE if space.mesh.dimension == 3 and (on_grid or large) else None
+
+
+def _algebra(solver: str | None, assembler: Assembler, capacity: Any, fixed: Indices) -> Algebra:
+    if solver == SEPARABLE:
+        return Separable(assembler, capacity, fixed)
+    if solver == ITERATIVE:
+        on_grid = isinstance(assembler.space.mesh, TensorMesh)
+        return (MatrixFree if on_grid else IncompleteFactors)(assembler, capacity, fixed)
+    return CellMatrices(assembler, capacity, fixed, solver)
+
+
 class System:
     """The matrices, data and factorisations that a time scheme needs.
 
@@ -104,7 +126,7 @@ class System:
         self.problem, self.space, self.deadline = problem, space, deadline
         self.operator_varies, self.data_varies = varies
         self.assembler = ASSEMBLERS[assembler](space)
-        self.capacity = problem.capacity_at(self.assembler.x)
+        self.capacity = 1.0 if problem.capacity is None else problem.capacity_at(self.assembler.x)
         self._dirichlet = [
             (name, datum, space.dofs_on(faces))
             for name, datum, faces in boundary_data(problem, space.mesh, "dirichlet")
@@ -117,11 +139,7 @@ class System:
             else:
                 self._neumann.append((name, datum, FaceAssembler(space, faces)))
         self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
-        self.algebra: Algebra = (
-            MATRIX_FREE[linear_solver](self.assembler, self.capacity, self.fixed)
-            if linear_solver in MATRIX_FREE
-            else CellMatrices(self.assembler, self.capacity, self.fixed, linear_solver)
-        )
+        self.algebra = _algebra(linear_solver, self.assembler, self.capacity, self.fixed)
         self.tolerance = 0.0
         """The error that an iterative linear solver may leave in a state."""
         self.source_load: Array | None = None

@@ -47,9 +47,11 @@ def problem(d, varies=False, **changes):
     ],
     ids=["krylov", "radau", "obstacle"],
 )
-@pytest.mark.parametrize("cells", [(2, 3), (1, 3, 2)], ids=str)
-def test_it_agrees_with_a_factorisation(solve_once, cells, changes, choices):
-    d = len(cells)
+@pytest.mark.parametrize(
+    ("cells", "mesh"), [((2, 3), "tensor"), ((1, 3, 2), "tensor"), ((1, 3, 2), "simplex")], ids=str
+)
+def test_it_agrees_with_a_factorisation(solve_once, cells, mesh, changes, choices):
+    d, choices = len(cells), choices | {"mesh": mesh}
     iterative, direct = (
         solve_once(
             problem(d, **changes), [[0.3] * d], linear_solver=name, cells=cells, degree=2, **choices
@@ -94,7 +96,6 @@ def test_an_iteration_that_is_cut_short_is_not_called_converged(monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "choices", "need"),
     [
-        ({}, {"mesh": "simplex"}, "a tensor mesh"),
         ({}, {"assembler": "scikit-fem"}, "batched"),
         ({"obstacle": 0.0}, {}, "splitting"),
     ],
