@@ -73,14 +73,14 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
 
 
 def _degree(dimension: int, digits: float, problem: Problem) -> int:
-    if (
-        problem.constrained
-    ):  # at a free boundary, every degree is of second order in the nodes' spacing
+    if problem.constrained:  # at a free boundary, every degree is of second order in the spacing
         return 2 if dimension == 3 else 3 if digits < 5.5 else 4
     if dimension == 1:
         return int(np.clip(round(digits + 1), 4, 8))
     if problem.separable:  # a high degree costs no more for each unknown
         return 5 if digits < 3.5 else 6
+    if dimension == 2 and digits > 4.5 and not problem.events:  # a quarter faster under Heston
+        return min(round(digits), 7)
     return int(np.clip(round(digits - 1), 3, 7 if dimension == 2 else 4))
 
 
