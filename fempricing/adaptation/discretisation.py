@@ -83,7 +83,7 @@ class Discretisation:
     @property
     def dear_quadrature(self) -> bool:
         """Whether it pays to find out first where the quadrature of kinks matters."""
-        rough = self.mesh.dimension + bool(self.problem.events) > 2
+        rough = self.mesh.dimension + bool(self.problem.events) > 2 or self.problem.separable
         return rough and self.verifies and not self.earlier
 
     def _linear_solver(self, space: Space) -> str | None:

@@ -29,6 +29,8 @@ class Choices:
     coordinates: str | None = None
     frame: str | None = None
     domain: Box | None = None
+    discretisation: bool = False
+    """Whether any choice of the mesh, its refinement or its solver is fixed."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def _layout(
         raise ValueError(
             "coordinates='principal' needs several prices with constant vols, and no barrier"
         )
-    if name == "principal" or (lognormal and _suits_principal_axes(claim, choices)):
+    if name == "principal" or (lognormal and _suits_principal_axes(plain.survey, choices)):
         return layout(_principal_chart(plain))
     barrier, candidates = claim.barrier, claim.kinks or ()
     if barrier is not None and barrier.on is not None:
@@ -130,14 +132,18 @@ def _layout(
     return plain
 
 
-def _suits_principal_axes(claim: Claim, choices: Choices) -> bool:
+def _suits_principal_axes(survey: Survey, choices: Choices) -> bool:
     """They make the solves all but free, and leave every kink to the quadrature.
 
-    That pays in three dimensions, if the payoff's are the only kinks.
+    That pays if the payoff's are the only kinks. In two dimensions it also takes the high degree,
+    the tensor mesh and the single exponential that are the defaults.
     """
+    claim = survey.claim
+    if claim.sde.dimension == 2 and (choices.discretisation or survey.reads_time):
+        return False
     free = choices.coordinates is None and choices.domain is None and choices.frame != "fixed"
     european = not (claim.barrier or claim.rights or claim.constrained)
-    return free and european and claim.kinks is not None and claim.sde.dimension == 3
+    return free and european and claim.kinks is not None
 
 
 def _principal_chart(plain: Layout) -> PrincipalChart:

@@ -99,6 +99,8 @@ def price(
         raise ValueError(f"the model has {sde.dimension} variables, and finite elements go up to 3")
     states = sde.states("at", at)
     mesh, choices = _geometry(mesh, domain, coordinates, frame, sde.dimension)
+    fixed = degree, mesh, cells, adaptation, estimator, scheme, steps, linear_solver, assembler
+    choices = replace(choices, discretisation=any(choice is not None for choice in fixed))
     options = Options(
         degree,
         mesh,
