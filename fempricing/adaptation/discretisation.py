@@ -95,7 +95,9 @@ class Discretisation:
             "a single unknown, which this contract does not have": self.problem.coupling,
         }
         if self.linear_solver == SEPARABLE:
-            faults["a price in principal coordinates"] = not self.problem.separable
+            faults[
+                "a price in principal coordinates, or on three uncorrelated assets"
+            ] = not self.problem.separable
             faults[f"a tensor mesh, not a {mesh.kind} mesh"] = not isinstance(mesh, TensorMesh)
         need = next((need for need, fault in faults.items() if fault), None)
         if need and self.linear_solver in (ITERATIVE, SEPARABLE):

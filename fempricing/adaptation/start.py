@@ -54,7 +54,9 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
     size = max(
         _size(degree, digits) * _CAUTION[d] * (_AT_CONTACT[d] if problem.constrained else 1), 0.2
     )
-    if problem.separable:  # no vertex is on a kink, and each axis needs cells beyond the points'
+    if _is_one_exponential(
+        problem
+    ):  # no vertex is on a kink, and each axis needs cells beyond the points'
         size = float(np.clip(0.58 * _size(degree, digits), 0.2, 1.15))
     while True:
         mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
@@ -72,12 +74,17 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
         size *= 2
 
 
+def _is_one_exponential(problem: Problem) -> bool:
+    """Whether a separable problem has no later kinks, whose work would grow with the degree."""
+    return problem.separable and not (problem.events or problem.constrained)
+
+
 def _degree(dimension: int, digits: float, problem: Problem) -> int:
     if problem.constrained:  # at a free boundary, every degree is of second order in the spacing
         return 2 if dimension == 3 else 3 if digits < 5.5 else 4
     if dimension == 1:
         return int(np.clip(round(digits + 1), 4, 8))
-    if problem.separable:  # a high degree costs no more for each unknown
+    if _is_one_exponential(problem):  # a high degree costs no more for each unknown
         return 5 if digits < 3.5 else 6
     if dimension == 2 and digits > 4.5 and not problem.events:  # a quarter faster under Heston
         return min(round(digits), 7)

@@ -60,7 +60,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             VANISHING: 0.0,
         }
         return Problem(
-            CoefficientForm(generator.coefficients, generator.varies, survey.principal),
+            CoefficientForm(generator.coefficients, generator.varies, survey.separable),
             initial if claim.kinks is None else Plain(initial, layout.surfaces),
             domain,
             maturity,

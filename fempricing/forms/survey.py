@@ -103,6 +103,14 @@ class Survey:
     def barriers(self) -> Barriers:
         return sort_barriers(self.claim, self.chart)
 
+    @cached_property
+    def separable(self) -> bool:
+        """Whether no term mixes two axes. It is looked for in 3D only, where it saves the most."""
+        if self.principal or len(self.centre) < 3 or not self.invariant.all() or self.reads_time:
+            return self.principal
+        covariance = self.dynamics.covariance(self.centre[:, None], 0.0)[..., 0]
+        return not np.triu(covariance, 1).any()
+
     @property
     def principal(self) -> bool:
         """Whether the chart's variables are independent Brownian motions with drift."""

@@ -51,3 +51,20 @@ def test_other_forms_are_refused():
     model, put = fp.MultiAsset([0.3, 0.2], 0.3), fp.Option(fp.Put(100, BASKET), 1)
     with pytest.raises(ValueError, match="'separable' needs a price in principal coordinates"):
         fp.price(model, put, (100, 100), coordinates="log", linear_solver="separable")
+
+
+@pytest.mark.parametrize("exercise", [fp.European(), fp.American()], ids=["European", "American"])
+def test_uncorrelated_assets_are_separable_as_they_stand(exercise):
+    barrier = fp.KnockOut(80, rebate=2, on=fp.WorstOf())
+    option = fp.Option(fp.Put(100, fp.Basket([1, 0, 0])), 0.5, exercise, barrier)
+    model = fp.MultiAsset([0.3, 0.2, 0.25], 0, 0.05)
+    choices = {"degree": 2, "cells": 4, "verify": False, "rtol": 1e-7}
+    choices |= {"steps": 4} if isinstance(exercise, fp.American) else {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fp.ConvergenceWarning)
+        default, direct = (
+            fp.price(model, option, (100, 105, 95), linear_solver=name, **choices)
+            for name in (None, "superlu")
+        )
+    assert default.settings.linear_solver == "separable"
+    assert_allclose(default.value, direct.value, rtol=1e-7)
