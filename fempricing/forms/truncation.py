@@ -49,6 +49,11 @@ class Truncation:
         layout, survey, claim = self.layout, self.layout.survey, self.layout.survey.claim
         axes = tuple(self._axis(k) for k in range(len(survey.centre)))
         curves, hole = [layout.function(level) for level in claim.kinks or ()], None
+        curves += [
+            _flat(Plane(k, edge, True))
+            for k, axis in enumerate(axes)
+            for edge in _layer_edges(axis)
+        ]
         if layout.has_barrier:
             curves += map(_flat, survey.barriers.planes)
             if not claim.walled:
@@ -135,16 +140,13 @@ class Truncation:
         vertices = [mark.position for mark in marks if mark.is_vertex]
         vertices += () if layout.frame.velocity[k] else layout.model_breaks[k]
         vertices += root_vertices(layout, k) if low == NATURAL else ()
-        inner = (lower + FROZEN_WIDTH, upper - FROZEN_WIDTH)
-        vertices += [x for x, kind in zip(inner, (low, high), strict=True) if kind == FROZEN]
         foci = self._foci(k, marks, [lower] if low == NATURAL else [])
         foci += [focus for axis, focus in self._exercise_zones if axis == k]
         if layout.growth[k].any() or layout.damping.slopes[:, k].any():
             centre = layout.frame.numeraire.centre[k]
             foci.append(Focus(centre, centre, 1.0))
-        return Axis(
-            lower, upper, (low, high), (core_lower, core_upper), tuple(vertices), tuple(foci)
-        )
+        axis = Axis(lower, upper, (low, high), (core_lower, core_upper), (), tuple(foci))
+        return replace(axis, vertices=(*vertices, *_layer_edges(axis)))
 
     def _foci(self, k: int, marks: list[_Mark], degenerate: list[float]) -> list[Focus]:
         """The factors here were fitted so that the first mesh usually meets the tolerance."""
@@ -233,6 +235,12 @@ class Truncation:
         if inner > 1.0001 * outward and outward * distance > 2 * local.variance[k, 1]:
             return core + distance * (1.2 * outward / (inner - outward) + 0.2)
         return core
+
+
+def _layer_edges(axis: Axis) -> list[float]:
+    """Where the layers at its frozen sides begin. The coefficients jump there."""
+    inner = (axis.lower + FROZEN_WIDTH, axis.upper - FROZEN_WIDTH)
+    return [x for x, name in zip(inner, axis.names, strict=True) if name == FROZEN]
 
 
 def _flat(plane: Plane) -> PointFunction:
