@@ -199,6 +199,18 @@ class Problem:
             isinstance(self.form, CoefficientForm) and self.form.separable and self.capacity is None
         )
 
+    def capacity_factorises(self, x: Array) -> bool:
+        """Whether the capacity is a product of functions of one variable, at the points (d, n)."""
+        if self.capacity is None:
+            return True
+        own = np.eye(len(x), dtype=bool)[:, :, None]
+        base = x[:, [x.shape[1] // 2]]
+        lines = np.where(own, x[:, None], base[:, None])  # moved along one axis at a time
+        product = self.capacity_at(lines).prod(axis=0)
+        return np.allclose(
+            product, self.capacity_at(x) * self.capacity_at(base) ** (len(x) - 1), atol=0
+        )
+
     def capacity_at(self, x: Array) -> Any:
         if self.capacity is None:
             return 1.0

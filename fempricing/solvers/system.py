@@ -95,7 +95,11 @@ def fastest_solver(problem: Problem, space: Space) -> str | None:
     if on_grid and problem.separable:
         return SEPARABLE
     large = space.size > _LARGEST_FACTORISED[min(space.degree, len(_LARGEST_FACTORISED))]
-    return ITERATIVE if space.mesh.dimension == 3 and (on_grid or large) else None
+    if space.mesh.dimension < 3:
+        return None
+    # On a grid, the preconditioner separates the axes.
+    iterates = problem.capacity_factorises(space.mesh.centres()) if on_grid else large
+    return ITERATIVE if iterates else None
 
 
 def _algebra(solver: str | None, assembler: Assembler, capacity: Any, fixed: Indices) -> Algebra:

@@ -84,3 +84,13 @@ def test_a_box_gets_a_vertex_where_the_conductivity_jumps():
     problem = fp.Problem(layers, 0, fp.Box([0], [1]), 30.0, {"left": 0}, neumann={"right": 1})
     solution = fp.solve(problem, [0.2, 0.37, 1], 1e-8, degree=1, cells=3)
     assert_allclose(solution.value, [0.2, 0.37, 0.37 + 0.63 / 5], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("capacity", "expected"),
+    [(None, True), (lambda x: np.exp(-40 * x[0]) * (1 + x[1]), True), (lambda x: sum(x), False)],
+)
+def test_whether_the_capacity_is_a_product(capacity, expected):
+    form = skfem.BilinearForm(lambda u, v, w: u * v)
+    problem = fp.Problem(form, 1.0, fp.Box([0, 0], [1, 1]), 1.0, capacity=capacity)
+    assert problem.capacity_factorises(np.random.default_rng(0).random((2, 9))) == expected
