@@ -1,5 +1,6 @@
 """Which formula prices which pair of model and contract."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -137,7 +138,11 @@ def _with_stochastic_vol(
         mean = sabr.expectation(model.beta, model.nu, payoff, maturity, x[0], x[1])
         return discount_factor(model.rate, maturity) * mean
     # For this drift, √v has none: it is SABR's alpha.
-    if isinstance(model, HullWhiteVol) and model.rho == 0 and model.mu == model.xi**2 / 4:
+    if (
+        isinstance(model, HullWhiteVol)
+        and model.rho == 0
+        and math.isclose(4 * model.mu, model.xi**2, rel_tol=1e-14)
+    ):
         discount = discount_factor(model.rate, maturity)
         forward = x[0] * carry(model.dividend_yield, maturity) / discount
         return discount * sabr.expectation(

@@ -5,7 +5,20 @@ import re
 import numpy as np
 import pytest
 
-from fempricing.models import CEV, BlackScholes, Diffusion, Heston, LocalVol, MultiAsset
+from fempricing.models import (
+    CEV,
+    SABR,
+    BlackScholes,
+    Diffusion,
+    Heston,
+    HestonHullWhite,
+    HullWhiteVol,
+    LocalVol,
+    MultiAsset,
+    SABRVasicek,
+    SchobelZhu,
+    SteinStein,
+)
 
 
 def zero(x, t):
@@ -26,6 +39,16 @@ def zero(x, t):
         (Heston, (1, -0.04, 0.3, 0), "theta must not be negative, got -0.04"),
         (Heston, (1, 0.04, -0.3, 0), "xi must not be negative, got -0.3"),
         (Heston, (1, 0.04, 0.3, 1.1), "rho must be between -1 and 1, got 1.1"),
+        (SteinStein, (1, 0.2, -0.3, 0), "xi must not be negative, got -0.3"),
+        (SchobelZhu, (1, 0.2, 0.3, -2), "rho must be between -1 and 1, got -2"),
+        (HullWhiteVol, (math.inf, 1, 0), "mu must be finite, got inf"),
+        (SABR, (1.2, 0.4, 0), "beta must be between 0 and 1, got 1.2"),
+        (SABR, (0.5, -0.4, 0), "nu must not be negative, got -0.4"),
+        (HestonHullWhite, (1, 0.04, 0.3, 0, 0.1, 0, -1, 0, 0), "rate_vol must not be negative"),
+        (HestonHullWhite, (1, 0.04, 0.3, 0, 0.1, 0, 0, 0, 3), "rho_vr must be between -1 and 1"),
+        (HestonHullWhite, (1, 0.04, 0.3, -0.9, 0.1, 0, 0, 0.6, 0.7), "not positive semidefinite"),
+        (SABRVasicek, (0.5, 0.4, 0.9, 0.1, 0, 0, 0.9, -0.9), "has the eigenvalue -0.8"),
+        (SABRVasicek, (0.5, 0.4, 0, 0.1, 0, 0, 0, 0, -1), "vol_scale must not be negative, got -1"),
         (MultiAsset, ([], 0), "vols must not be empty"),
         (MultiAsset, ([0.2, -0.3], 0), "vols[1] must not be negative, got -0.3"),
         (MultiAsset, ([0.2, 0.3], 2), "corr must be between -1 and 1, got 2"),

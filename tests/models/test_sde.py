@@ -5,7 +5,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fempricing.models import CEV, BlackScholes, Diffusion, Heston, LocalVol, MultiAsset
+from fempricing.models import (
+    CEV,
+    SABR,
+    BlackScholes,
+    Diffusion,
+    Heston,
+    HestonHullWhite,
+    HullWhiteVol,
+    LocalVol,
+    MultiAsset,
+    SABRVasicek,
+    SchobelZhu,
+    SteinStein,
+)
 
 LINE = (-math.inf, math.inf)
 
@@ -23,6 +36,25 @@ def diffusion(covariance, dimension=1):
         (CEV(3, 0.5, 0, 0.01), [100], [-1], [[900]], 0),
         (CEV(3, -1), [0], [0], [[0]], 0),
         (Heston(2, 0.09, 0.5, -0.5, 0.03), [100, 0.04], [3, 0.1], [[400, -1], [-1, 0.01]], 0.03),
+        (SchobelZhu(2, 0.3, 0.5, -0.5), [100, -0.2], [0, 1], [[400, 5], [5, 0.25]], 0),
+        (SteinStein(2, 0.3, 0.5, -0.5), [100, -0.2], [0, 1], [[400, -5], [-5, 0.25]], 0),
+        (HullWhiteVol(0.5, 2, 0.5), [100, 0.04], [0, 0.02], [[400, 0.8], [0.8, 0.0064]], 0),
+        (SABR(0.5, 0.5, -0.5, 0.03), [100, 2], [0, 0], [[400, -10], [-10, 1]], 0.03),
+        (SABR(0, 0.5, -0.5), [0, 2], [0, 0], [[0, 0], [0, 1]], 0),
+        (
+            HestonHullWhite(2, 0.09, 0.5, -0.5, 0.5, lambda t: t / 50, 0.1, 0.3, 0.2, 0.01),
+            [100, 0.04, -0.02],
+            [-3, 0.1, 0.03],
+            [[400, -1, 0.6], [-1, 0.01, 0.002], [0.6, 0.002, 0.01]],
+            -0.02,
+        ),
+        (
+            SABRVasicek(0.5, lambda t: t / 4, -0.5, 0.5, 0.04, 0.1, 0.3, 0.2, lambda t: t),
+            [100, 1, 0.02],
+            [2, 0, 0.01],
+            [[400, -5, 0.6], [-5, 0.25, 0.01], [0.6, 0.01, 0.01]],
+            0.02,
+        ),
         (
             MultiAsset([0.2, lambda s, t: s / 500], 0.5, 0.03, [0.01, lambda t: t / 50]),
             [100, 50],

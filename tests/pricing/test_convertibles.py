@@ -109,3 +109,13 @@ def test_refusals(model, at, fault, terms):
 def test_it_needs_one_stock():
     with pytest.raises(ValueError, match="model of one stock"):
         fp.price(fp.MultiAsset([0.2, 0.2], 0), AFV, (100, 100))
+
+
+def test_a_stock_that_can_reach_zero_leaves_the_cash_at_its_spread(check_price):
+    model = fp.CEV(50, 0, 0.05, -0.02)  # the negative yield rules out early conversion
+    call, above, below = (
+        reference.price(model, fp.Option(kind(100), 2), 50)
+        for kind in (fp.Call, fp.DigitalCall, fp.DigitalPut)
+    )
+    bond = fp.ConvertibleBond(100, 1, 2, credit=fp.CreditSpread(0.02))
+    check_price(model, bond, 50, 1e-4, call + 100 * (above + below * math.exp(-0.04)))
