@@ -99,7 +99,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meshes", nargs="+", choices=MESHES, default=MESHES)
     parser.add_argument("--degrees", nargs="+", type=int, default=[1, 2, 4])
-    parser.add_argument("--sizes", nargs="+", type=int, default=[5000, 30_000, 100_000, 300_000])
+    parser.add_argument("--sizes", nargs="+", type=int, default=[2000, 8000, 30_000, 100_000])
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
     parser.add_argument(
         "--steps", type=int, default=0, help="of BDF2, in place of the Krylov exponential"

@@ -29,7 +29,7 @@ from fempricing.support.functions import evaluate, reads_time
 T = TypeVar("T")
 
 LINEAR_SOLVERS = (*BACKENDS, ITERATIVE, SEPARABLE)
-_LARGEST_FACTORISED = {1: 3000, 2: 3000, 3: 15_000, 4: 40_000, 5: 100_000, 6: 160_000}
+_LARGEST_FACTORISED = {1: 3000, 2: 3000, 3: 15_000, 4: 80_000, 5: 120_000, 6: 160_000}
 """Unknowns on tetrahedra, by degree. The higher that is, the less incomplete factors hold."""
 _KEPT = 4
 """How many factorisations, and how many assembled times, are remembered."""
