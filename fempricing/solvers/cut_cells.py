@@ -43,7 +43,7 @@ class CutRule:
         orders = np.argsort(rises, axis=1)
         edges = np.eye(d)[orders].transpose(1, 2, 0) * sizes
         found = self._along(corner.copy(), edges, points).reshape(-1, *[self.count] * d)
-        for order in np.unique(orders, axis=0):
+        for order in set(map(tuple, orders.tolist())):
             alike = (orders == order).all(axis=1)
             found[alike] = found[alike].transpose(0, *1 + np.argsort(order))
         return found

@@ -11,6 +11,8 @@ from fempricing.support.arrays import Array, Indices, Mask, grid
 
 _MOST_POINTS = 3e7
 _AT_ONCE = 200
+_EXTRA_POINTS = {1: 4, 2: 4, 3: -1}
+"""Beyond the count of moments. Below 3D, more points cost less than another round of halving."""
 _UNCUT = 2.0
 _DECAY = 0.5
 """A moment acts through the adjoint's Legendre coefficient, which falls by this for each degree
@@ -78,7 +80,7 @@ def _integrated(
     rule: CutRule, mesh: TensorMesh, cells: Indices, starts: Array, widths: Array
 ) -> _Boxes:
     """The error is the difference from a rule of two points fewer."""
-    corners, points = mesh.nodes[:, cells, 0], max(rule.count - 1, 6)
+    corners, points = mesh.nodes[:, cells, 0], max(rule.count + _EXTRA_POINTS[mesh.dimension], 6)
     sizes = mesh.nodes[:, cells, -1] - corners
     rough, fine = (
         _in_cell(rule.moments(corners + starts.T * sizes, widths * sizes, n), starts, widths)

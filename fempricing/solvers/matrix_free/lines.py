@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -48,8 +48,8 @@ class Line:
     @cached_property
     def jets(self) -> Array:
         """Its cell's basis at each point, and the slopes in the reference cell: (2, points, n)."""
-        element, reference = lagrange(Cell(1, simplex=False), self.degree), self._places[1][None]
-        return np.array([element.values(reference), element.gradients(reference)[0]])
+        inner, ends = np.split(_cell_jets(self.degree, self.count), [self.count], axis=1)
+        return np.concatenate([*[inner] * (len(self.vertices) - 1), ends], axis=1)
 
     @cached_property
     def basis(self) -> Array:
@@ -58,6 +58,14 @@ class Line:
         columns = self.starts[:, None] + np.arange(self.degree + 1)
         basis[:, np.arange(len(columns))[:, None], columns] = self.jets
         return basis
+
+
+@cache
+def _cell_jets(degree: int, count: int) -> Array:
+    """At the Gauss points of the reference cell, and then at its ends."""
+    element = lagrange(Cell(1, simplex=False), degree)
+    reference = np.append(gauss(count)[0], [0.0, 1.0])[None]
+    return np.array([element.values(reference), element.gradients(reference)[0]])
 
 
 def along(matrix: Array, values: Array, axis: int) -> Array:
