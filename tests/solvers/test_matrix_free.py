@@ -48,7 +48,7 @@ def problem(d, varies=False, **changes):
     ids=["krylov", "radau", "obstacle"],
 )
 @pytest.mark.parametrize(
-    ("cells", "mesh"), [((2, 3), "tensor"), ((1, 3, 2), "tensor"), ((1, 3, 2), "simplex")], ids=str
+    ("cells", "mesh"), [((2, 3), "tensor"), ((1, 3, 2), "tensor"), ((2, 3), "simplex")], ids=str
 )
 def test_it_agrees_with_a_factorisation(solve_once, cells, mesh, changes, choices):
     d, choices = len(cells), choices | {"mesh": mesh}
