@@ -105,6 +105,8 @@ class _Arnoldi:
         self._basis[0, :-1], self._basis[0, -1] = first, unit
         self._norm = self._normalise(0)
         self._size, self._exhausted = 0, self._norm == 0
+        self._new = 1.0
+        """The product of the parts of each vector that were left by orthogonalising it."""
         self.magnitude = np.abs(first).max()
         if not math.isfinite(self.magnitude + self._norm):
             raise OverflowError("the solution or its coefficients overflow on this domain")
@@ -127,10 +129,14 @@ class _Arnoldi:
             image = self._shift * self._solve(self._loads[j - 1, :-1], slack)
             vector[:-1] = image + extra * self._push
             vector[-1] = extra
-            # One pass loses orthogonality as the basis converges, or nearly fills the space.
-            for _ in range(1 if j <= 20 < len(vector) / 25 else 2):
+            # One pass loses orthogonality as the basis converges, or nearly fills the space. On a
+            # short leg it converges within a few vectors.
+            for _ in range(1 if j <= 20 < len(vector) / 25 and self._new > 1e-9 else 2):
                 products.orthogonalise(self._basis, self._loads, j, self._hessenberg)
             self._hessenberg[j, j - 1] = self._normalise(j)
+            self._new *= self._hessenberg[j, j - 1] / (
+                np.abs(self._hessenberg[:, j - 1]).max() or 1
+            )
             self._exhausted = self._hessenberg[j, j - 1] < 1e-15
 
     def _state(self, size: int) -> Array:
