@@ -10,11 +10,21 @@ from fempricing.contracts.convertible import (
 )
 from fempricing.contracts.exercise import American, Bermudan, European
 from fempricing.contracts.option import Option
-from fempricing.contracts.payoffs import Call, Cash, DigitalCall, DigitalPut, Put
+from fempricing.contracts.path import Asian, Lookback
+from fempricing.contracts.payoffs import (
+    Call,
+    Cash,
+    DigitalCall,
+    DigitalPut,
+    FloatingCall,
+    FloatingPut,
+    Put,
+)
 from fempricing.contracts.underlyings import Basket, BestOf, Product, WorstOf
 
 __all__ = [
     "American",
+    "Asian",
     "Basket",
     "Bermudan",
     "BestOf",
@@ -26,9 +36,12 @@ __all__ = [
     "DigitalCall",
     "DigitalPut",
     "European",
+    "FloatingCall",
+    "FloatingPut",
     "Hazard",
     "KnockIn",
     "KnockOut",
+    "Lookback",
     "Option",
     "Product",
     "Put",

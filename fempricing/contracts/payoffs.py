@@ -69,6 +69,16 @@ class DigitalPut(StrikePayoff):
 
 
 @dataclass(frozen=True)
+class FloatingCall:
+    """max(spot − strike, 0), with the path's average or minimum for the strike."""
+
+
+@dataclass(frozen=True)
+class FloatingPut:
+    """max(strike − spot, 0), with the path's average or maximum for the strike."""
+
+
+@dataclass(frozen=True)
 class Cash:
     """A fixed amount. With a barrier, a touch or no-touch option."""
 

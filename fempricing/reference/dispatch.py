@@ -6,6 +6,7 @@ from typing import Any
 
 from fempricing.contracts import (
     American,
+    Asian,
     Bermudan,
     Call,
     Cash,
@@ -14,6 +15,7 @@ from fempricing.contracts import (
     DigitalPut,
     European,
     KnockOut,
+    Lookback,
     Option,
     Put,
 )
@@ -40,6 +42,7 @@ from fempricing.reference import (
     cev,
     gaussian_rate,
     heston,
+    path_dependent,
     reflection,
     sabr,
     schobel_zhu,
@@ -51,17 +54,21 @@ from fempricing.reference.term_structures import carry, discount_factor
 from fempricing.support.arrays import Array
 
 
-def price(model: Model, contract: Option, at: Any) -> Array:
+def price(model: Model, contract: Option | Asian | Lookback, at: Any) -> Array:
     """The price at each state of `at`, shape (n,), by the formula that applies.
 
     Raises ValueError if none does.
     """
     if isinstance(contract, ConvertibleBond):
         raise ValueError("no reference formula applies to a ConvertibleBond; use convertible_price")
-    check_types(model, contract)
+    on_path = isinstance(contract, Asian | Lookback)
+    check_types(model, contract, type(contract) if on_path else Option)
     x = model.sde().states("at", at)
     simple = simplest(model, contract.maturity)
-    if simple.sde().dividends or not isinstance(contract.exercise, European):
+    formula: Any
+    if isinstance(contract, Asian | Lookback):
+        formula = path_dependent.price
+    elif simple.sde().dividends or not isinstance(contract.exercise, European):
         formula = _with_decisions_or_dividends
     else:
         formula = _plain if contract.barrier is None else _with_barrier
