@@ -13,6 +13,7 @@ from fempricing.adaptation.frames import Frames
 from fempricing.solvers.algebra import CellMatrices
 from fempricing.solvers.constrained import ConstrainedSystem
 from fempricing.solvers.events import adjoint_load
+from fempricing.solvers.feet import Feet
 from fempricing.solvers.march import march_adjoint
 from fempricing.solvers.system import System
 from fempricing.solvers.transfer import carried_load
@@ -55,11 +56,13 @@ def _stopped(result: Estimate, goal: Array) -> list[Frames]:
         times = np.array([t for t, _ in result.enriched.trajectory.frames[k]])
         nearest = np.abs(np.subtract.outer(times, own)).argmin(axis=1)
         steps, operator = np.diff(times, prepend=leg.start), system.matrices(leg.middle)
-        history = []
+        history, feet = [], Feet(system) if plan.scheme.carries else None
         for step, t, n in zip(steps[::-1], times[::-1].tolist(), nearest[::-1], strict=True):
             pairs = zip(loads, _held(system, t, states[n]), strict=True)
             z = np.array([_step_back(system, operator, step, *pair) for pair in pairs])
-            loads = np.array([system.algebra.mass(row) for row in z])
+            loads = np.array(
+                [feet.pulled(row, t, step) if feet else system.algebra.mass(row) for row in z]
+            )
             history.append(z.ravel())
         found.insert(0, Frames(times, np.array(history[::-1])))
     return found

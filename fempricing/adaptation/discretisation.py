@@ -78,13 +78,16 @@ class Discretisation:
     def time_order(self) -> float:
         """Of the time error, for a scheme that takes steps."""
         limit = METHODS[self.obstacle_method].order if self.obstacle_method else np.inf
+        if self.obstacle_method and self.scheme.carries:  # they cross the free boundary fast
+            limit = min(limit, 1.3)
         return min(self.scheme.order or np.inf, limit)
 
     @property
     def dear_quadrature(self) -> bool:
         """Whether it pays to find out first where the quadrature of kinks matters."""
         rough = self.mesh.dimension + bool(self.problem.events) > 2 or self.problem.separable
-        return rough and self.verifies and not self.earlier
+        # The adjoint that would tell is on one mesh, and knows no transport.
+        return rough and self.verifies and not self.earlier and self.problem.transport is None
 
     def _linear_solver(self, space: Space) -> str | None:
         mesh = space.mesh

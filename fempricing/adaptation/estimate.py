@@ -35,7 +35,7 @@ from fempricing.support.functions import evaluate
 # `_bound` weighs a difference by at least 2.5, which allows β ≤ 0.6. `calibrated` sees to worse.
 _AT_POINT, _IN_CELL = 1.5, 1.0
 _OTHER_PARITY = 0.7
-_LEAST_GAIN = 1.9
+_LEAST_GAIN, _MOST_CARRIED_GAIN = 1.9, 4.0
 _ENOUGH_STEPS = 16
 _ROUNDING = 2e-13
 
@@ -90,7 +90,9 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
         return Estimate(plan, *found, solves.accuracy)
     coarse = solves.with_steps(primal, 0.5) if plan.reports_halved else None
     # The dear comparisons are made on the fewest steps that still follow a free boundary.
+    # Along characteristics the error in space grows with the steps, so there is no such saving.
     hurried = mesh.dimension > 1 and plan.schedule.legs[-1].steps >= 2 * _ENOUGH_STEPS
+    hurried &= not plan.scheme.carries
     factor, base = (0.5, coarse) if coarse and hurried else (1.0, primal)
     enriched = solves.of_degree(degree + ENRICHMENT, factor)
     correction, space = _bound(
@@ -109,6 +111,7 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
         other = solves.of_degree(degree + 1, 2 if plan.reports_halved else 1)
         bound = _bound(_difference(reported, other, hosts), other.space.element, reference)[1]
         space = np.maximum(space, _OTHER_PARITY * bound)
+    value = reported.space.values(reported.trajectory.final, hosts, reference)
     if problem.constrained:
         contact = _contact(reported)
         value = contact.values(hosts, reference)
@@ -171,7 +174,8 @@ def _time_error(
     # What halving gains is measured too, since obstacles can lower the order to one or less. The
     # last change may be small by chance, but not by more than the scheme's order allows.
     earlier, last = change(coarse), change(finer)
-    gain = np.clip(earlier / (last + 1e-300), _LEAST_GAIN, 2**plan.time_order)
+    most = min(2**plan.time_order, _MOST_CARRIED_GAIN if plan.scheme.carries else np.inf)
+    gain = np.clip(earlier / (last + 1e-300), _LEAST_GAIN, most)
     return finer, np.maximum(last, earlier / 2 ** (plan.scheme.order or 1)) / (gain - 1)
 
 

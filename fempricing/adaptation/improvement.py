@@ -71,12 +71,17 @@ class Improvement:
             name: float(np.max(getattr(result.shares, name) / target)) / allowed
             for name, allowed in _ALLOWED.items()
         }
+        if plan.scheme.carries and (plan.problem.constrained or excess["space"] > 0.1):
+            # Each step projects, which damps the ripples that a coarse mesh leaves at a front. What
+            # shorter steps change may therefore be the mesh's fault.
+            excess["space"] = max(excess["space"], min(excess["time"], 3))
         reasons = []
         if excess["time"] > 1 and plan.scheme.order is not None:
             if options.steps:
                 reasons.append(f"steps={options.steps} is fixed")
             else:
-                factor = np.clip((excess["time"] / _AIM) ** (1 / plan.time_order), 1.3, 8)
+                most = 3 if plan.scheme.carries and excess["space"] > 1 else 8
+                factor = np.clip((excess["time"] / _AIM) ** (1 / plan.time_order), 1.3, most)
                 plan = _with_more_steps(plan, factor)
         if excess["space"] > 1:
             try:

@@ -10,7 +10,7 @@ from fempricing.adaptation.discretisation import Discretisation, count_dofs
 from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.options import Options
 from fempricing.forms.coefficients import CoefficientForm, check_form
-from fempricing.forms.problem import Problem
+from fempricing.forms.problem import Flow, Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.sources import as_domain
 from fempricing.solvers.march import Schedule
@@ -25,6 +25,10 @@ _CAUTION = {1: 0.6, 2: 0.9, 3: 1.1}
 """Scales the first cells. In 1D a second solve costs more than a needlessly fine first one."""
 _AT_CONTACT = {1: 1.0, 2: 1.25, 3: 1.25}
 """And again under obstacles, where the exercise zone has its own fine cells."""
+_SHEARED = {1: 0.45, 2: 0.45, 3: 0.7}
+"""And again where an average is carried along characteristics."""
+_SHEARED_CONTACT = {1: 0.1, 2: 0.35, 3: 1.0}
+"""And the largest size that resolves a free boundary in an average, which nothing diffuses."""
 _LARGEST_FIXED_MESH = 20
 """A mesh that the user fixes may have this many times the default number of unknowns."""
 
@@ -54,9 +58,9 @@ def first_mesh(problem: Problem, options: Options, d: int, rtol: float) -> tuple
     size = max(
         _size(degree, digits) * _CAUTION[d] * (_AT_CONTACT[d] if problem.constrained else 1), 0.2
     )
-    if _is_one_exponential(
-        problem
-    ):  # no vertex is on a kink, and each axis needs cells beyond the points'
+    if isinstance(problem.transport, Flow):  # it shears a front that has barely spread
+        size = min(size * _SHEARED[d], _SHEARED_CONTACT[d] if problem.constrained else np.inf)
+    if _is_one_exponential(problem):  # no vertex is on a kink, and the points' cells are too few
         size = float(np.clip(0.58 * _size(degree, digits), 0.2, 1.15))
     while True:
         mesh = problem.domain.mesh(size, options.mesh, options.cells or ())
@@ -82,7 +86,7 @@ def _is_one_exponential(problem: Problem) -> bool:
 def _degree(dimension: int, digits: float, problem: Problem) -> int:
     if problem.constrained:  # at a free boundary, every degree is of second order in the spacing
         return 2 if dimension == 3 else 3 if digits < 5.5 else 4
-    if dimension == 1:
+    if dimension == 1 or (dimension == 2 and problem.transport is not None):
         return int(np.clip(round(digits + 1), 4, 8))
     if _is_one_exponential(problem):  # a high degree costs no more for each unknown
         return 5 if digits < 3.5 else 6
@@ -105,6 +109,7 @@ def _affordable(mesh: Mesh, degree: int, budget: int) -> int:
 
 def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Discretisation:
     d, rtol = len(goal.points), goal.rtol
+    problem = stepping.with_transport_placed(problem, options)
     mesh, degree = first_mesh(problem, options, d, rtol)
     if mesh.dimension != d:
         raise ValueError(f"the mesh has {mesh.dimension} dimensions, but the problem has {d}")
@@ -115,12 +120,16 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
         )
     varies = time_dependence(problem, mesh)
     method = stepping.obstacle_method(problem, options, d)
-    scheme = stepping.scheme(options, varies, method and stepping.multistep(problem, goal, method))
+    scheme = stepping.scheme(
+        problem, options, varies, method and stepping.multistep(problem, goal, method)
+    )
     if not isinstance(problem.form, CoefficientForm):
         _check_form(problem, mesh, varies[0])
     grading = scheme.grading or (METHODS[method].grading if method else "even")
     schedule = Schedule.of(
-        problem, stepping.breaks(problem, mesh) if any(varies) or method else (), grading
+        problem,
+        stepping.breaks(problem, mesh) if any(varies) or method or scheme.carries else (),
+        grading,
     )
     plan = Discretisation(
         problem,
@@ -132,7 +141,7 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
         options.assembler or "batched",
         options.linear_solver,
         method,
-        reports_halved=bool(method) and not options.steps and options.verify,
+        reports_halved=(bool(method) or scheme.carries) and not options.steps and options.verify,
         verifies=options.verify,
     )
     plan = options.strategy.first_plan(plan)

@@ -1,15 +1,16 @@
 """The first choices in time: the method for obstacles, the scheme, the breaks and the steps."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from fempricing.adaptation.discretisation import Discretisation
 from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.options import Options
-from fempricing.forms.coefficients import coefficients
+from fempricing.forms.coefficients import coefficients, with_advection
 from fempricing.forms.inspection import problem_breaks
-from fempricing.forms.problem import Problem
+from fempricing.forms.problem import Flow, Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.obstacles import METHODS
 from fempricing.solvers.schemes import SCHEMES
@@ -42,8 +43,32 @@ def multistep(problem: Problem, goal: Goal, method: str) -> str:
     return "bdf4" if diffusive.all() else "bdf3"
 
 
-def scheme(options: Options, varies: tuple[bool, bool], multistep: str | None) -> Scheme:
+def with_transport_placed(problem: Problem, options: Options) -> Problem:
+    """A scheme that does not follow the characteristics gets the transport as part of the form."""
+    if options.scheme is None or SCHEMES[options.scheme].carries == (problem.transport is not None):
+        return problem
+    if problem.transport is None:
+        raise ValueError(
+            f"scheme={options.scheme!r} needs a Problem with a `transport`, or a continuous "
+            "average with method='characteristics'"
+        )
+    if isinstance(problem.transport, Flow):
+        valid = ", ".join(repr(name) for name, other in SCHEMES.items() if other.carries)
+        raise ValueError(f"scheme={options.scheme!r} cannot follow an average; use one of {valid}")
+    form = with_advection(
+        problem.form, lambda x, t: problem.capacity_at(x) * problem.velocity(x, t)
+    )
+    return replace(problem, form=form, transport=None)
+
+
+def scheme(
+    problem: Problem, options: Options, varies: tuple[bool, bool], multistep: str | None
+) -> Scheme:
     default = multistep or ("radau" if any(varies) or options.steps else "krylov")
+    if problem.transport is not None:
+        # Only an inflow, which an average does not have, limits the order to 2.
+        higher = "characteristics-bdf3" if multistep else "characteristics-bdf4"
+        default = higher if isinstance(problem.transport, Flow) else "characteristics"
     scheme = SCHEMES[options.scheme or default]
     if multistep and not scheme.takes_obstacles:
         valid = ", ".join(repr(name) for name, other in SCHEMES.items() if other.takes_obstacles)
@@ -68,6 +93,8 @@ def first_steps(plan: Discretisation, rtol: float) -> int:
     if plan.obstacle_method:  # enough for the halved steps to be in the asymptotic range
         order = min(order, 3.6) if plan.time_order > 2 else plan.time_order
         guess, least = np.clip(1.6 * max(rtol, 1e-12) ** (-1 / order), 12, 100), 6
+    elif plan.scheme.carries:
+        guess, least = np.clip(3.2 * max(rtol, 1e-12) ** (-1 / max(order, 3)), 12, 100), 6
     else:
         guess, least = np.clip(0.6 * max(rtol, 1e-12) ** (-1 / order), 4, 64), 2
     if plan.obstacle_method and plan.varies[0]:  # exercise may come and go

@@ -1,15 +1,16 @@
 """A contract as it is solved: a payoff, a barrier, bounds on the value, and dated events."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fempricing.contracts import Basket, BestOf, KnockIn, KnockOut, WorstOf
 from fempricing.contracts.option import DATE_ROUNDING
 from fempricing.contracts.underlyings import Underlying
-from fempricing.forms.problem import Event, combined
+from fempricing.forms.problem import Event, combined, unchanged
 from fempricing.models import Dividend
 from fempricing.models.sde import SDE
 from fempricing.support.arrays import Array, Mask, PointFunction, SpaceTimeFunction
@@ -55,6 +56,30 @@ class Offer:
 
 
 @dataclass(frozen=True)
+class Averaging:
+    """The last variable is an average of the first, and `share` of it is still to come.
+
+    The SDE holds it still. It moves at the claim's fixings, or else continuously.
+    """
+
+    relative: bool
+    """Whether instead the first variable is the average over the spot, which moves towards 1."""
+    share: float
+    flow: Callable[[Array, float, float], Array] | None = None
+    """(states, t, a later time) → the states then, if nothing but the average moves."""
+    velocity: SpaceTimeFunction | None = None
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """A variable is held above 1 (end 0) or below it, continuously or at the claim's fixings."""
+
+    axis: int
+    end: int
+    continuous: bool
+
+
+@dataclass(frozen=True)
 class Claim:
     """Pays `payoff` of the state at maturity, unless the barrier (with `on` set) is hit.
 
@@ -80,6 +105,10 @@ class Claim:
     breaks: tuple[float, ...] = ()
     """When the floor or the ceiling jumps."""
     partner: Partner | None = None
+    fixings: tuple[Event, ...] = ()
+    """Dates on which a statistic of the path, which is among the variables, takes in the spot."""
+    averaging: Averaging | None = None
+    reflection: Reflection | None = None
     first_order: bool = False
     """Whether a kink or jump in the value moves between the nodes, so that no degree helps much."""
     begun: bool = False
@@ -102,6 +131,22 @@ class Claim:
     def constrained(self) -> bool:
         return any(part is not None for part in (self.floor, self.ceiling, self.partner))
 
+    @property
+    def drifting(self) -> SDE:
+        """The SDE with its statistic's own motion in the drift, for a path that has no noise."""
+
+        def drift(x: Array, t: Any) -> Array:
+            found = self.sde.drift(x, t)
+            if self.averaging and self.averaging.velocity:
+                found[0 if self.averaging.relative else -1] += self.averaging.velocity(x, t)
+            if (wall := self.reflection) and wall.continuous:
+                outward = 2 * wall.end - 1
+                pushing = (outward * (x[wall.axis] - 1) >= 0) & (outward * found[wall.axis] > 0)
+                found[wall.axis] *= ~pushing
+            return found
+
+        return replace(self.sde, drift=drift) if self.averaging or self.reflection else self.sde
+
     def same(self, t: float, other: float) -> bool:
         return abs(t - other) <= 1000 * DATE_ROUNDING * self.maturity
 
@@ -110,8 +155,9 @@ class Claim:
 
     @property
     def watch_dates(self) -> list[float]:
-        """The barrier's dates strictly between today and maturity."""
-        return list(filter(self._inner, (self.barrier and self.barrier.dates) or ()))
+        """The barrier's dates, or an extreme's, strictly between today and maturity."""
+        own = [fixing.time for fixing in self.fixings if self.reflection]
+        return list(filter(self._inner, (self.barrier and self.barrier.dates) or own))
 
     @property
     def dividends(self) -> list[Dividend]:
@@ -144,14 +190,14 @@ class Claim:
 
     @cached_property
     def _dated(self) -> list[Event]:
-        """One event for each date: the barrier is watched, rights are used, dividends are paid."""
+        """One event for each date: fixings and barriers, then rights, then dividends."""
         dates = (self.barrier and self.barrier.dates) or ()
         # The mesh's own side stands for a wall, until a dividend carries the state through it.
-        watched = Event(0, self._watch if self.continuous else _unchanged)
-        listed = [*map(self._watch_on, dates), *self.rights]
+        watched = Event(0, self._watch if self.continuous else unchanged)
+        listed = [*self.fixings, *map(self._watch_on, dates), *self.rights]
         for dividend in self.sde.dividends:
             if dividend.time < self.maturity or self.same(dividend.time, self.maturity):
-                listed.append(Event(dividend.time, _unchanged, dividend.after))
+                listed.append(Event(dividend.time, unchanged, dividend.after))
                 listed.append(Event(dividend.time, watched.update))
         groups: list[list[tuple[int, Event]]] = []
         for entry in sorted(enumerate(listed), key=lambda entry: entry[1].time):
@@ -182,7 +228,3 @@ class Claim:
             return payoffs(x)
         event = self._dated[-1]
         return event.update(x, payoffs(event.origin(x) if event.origin else x))
-
-
-def _unchanged(_: Array, value: Array) -> Array:
-    return value

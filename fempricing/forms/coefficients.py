@@ -63,6 +63,15 @@ def _integrand(form: Any, x: Array, t: Any, h: Array | None) -> Callable[[Array,
     return lambda u, v: evaluate("the form", lambda *_: form.form(field(u), field(v), w), x, t)
 
 
+def with_advection(form: Any, velocity: SpaceTimeFunction) -> Any:
+    """The form plus (velocity·∇u, v)."""
+
+    def integrand(u: Any, v: Any, w: Any) -> Array:
+        return form.form(u, v, w) + (velocity(np.asarray(w.x), w.t) * u.grad).sum(axis=0) * v
+
+    return skfem.BilinearForm(integrand)
+
+
 def check_form(form: Any, x: Array, t: float, h: Array) -> None:
     """Refuse a form that is not bilinear, or whose diffusion runs backwards."""
     matrix = coefficients(form, x, t, h)

@@ -144,7 +144,9 @@ def _can_stop(survey: Survey, k: int, box: Array) -> bool:
     claim = survey.claim
     if claim.income or claim.breaks or (claim.partner and not claim.partner.leads):
         return False
-    if len(box) == 1:
+    if claim.averaging:  # the average goes on moving
+        return False
+    if len(box) == 1 or claim.reflection:
         return True
     x = survey.chart.inverse(lattice(box, 9))
     x[k] = 1e-300

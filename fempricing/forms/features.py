@@ -29,6 +29,12 @@ class Barriers:
 def sort_barriers(claim: Claim, chart: Chart) -> Barriers:
     found = Barriers(np.tile([-math.inf, math.inf], (claim.sde.dimension, 1)))
     barrier = claim.barrier
+    if wall := claim.reflection:
+        position = 0.0 if chart.logarithmic[wall.axis] else 1.0
+        if wall.continuous:
+            found.walls[wall.axis, wall.end] = position
+        else:
+            found.planes.append(Plane(wall.axis, position, True))
     if barrier is None or barrier.on is None:
         return found
     for end, value in enumerate((barrier.lower, barrier.upper)):

@@ -30,6 +30,7 @@ class ForwardMeasure:
 
     original: Claim
     rate: float
+    offset = 0.0
 
     def duration(self, t: Any) -> Any:
         tau = self.original.maturity - t

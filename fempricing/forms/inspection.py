@@ -102,6 +102,8 @@ def with_graded_box(problem: Problem) -> Problem:
             for f in (initial, data)
         )
         spread = math.sqrt(2 * abs(diffusion[k, k].mean()) * problem.horizon)
+        if problem.transport is not None:  # it carries a kink away from where it starts
+            spread += np.abs(problem.velocity(through, t)[k]).mean() * problem.horizon
         foci = [Focus(*ends, length / 2.5)] + [
             Focus(x, x, max(spread, 1e-4 * length)) for x in kinks
         ]
@@ -116,6 +118,8 @@ def problem_breaks(problem: Problem, x: Array, boundary: list[tuple[Any, Array]]
     found = list(time_breaks(lambda x, t: coefficients(problem.form, x, t), x, problem.horizon))
     for datum, points in [(problem.source or 0.0, x), *boundary]:
         found += time_breaks(_as_function(datum), points, problem.horizon)
+    if callable(problem.transport):
+        found += time_breaks(problem.velocity, x, problem.horizon)
     for obstacle in _obstacles(problem):
         found += time_breaks(obstacle, x, problem.horizon)
     return found

@@ -191,12 +191,12 @@ class Layout:
         free &= [
             all(side.kind in (OPEN, BARRIER, FROZEN) for side in pair) for pair in survey.sides
         ]
-        free &= not survey.claim.constrained
+        free &= not (survey.claim.constrained or survey.claim.averaging)
         free &= not self.has_barrier and (self.fixed_box is None or self.frame_name == "moving")
         if self.frame_name == "moving" and not free.any():
             raise ValueError(
                 "frame='moving' is not possible: "
-                "barriers, bounds and American exercise need a fixed frame"
+                "barriers, bounds, averages and American exercise need a fixed frame"
             )
         if self.frame_name is None:
             # Along an axis on which the coefficients change, moving makes them depend on time.

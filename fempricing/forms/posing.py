@@ -11,7 +11,16 @@ from fempricing.forms.coefficients import CoefficientForm
 from fempricing.forms.frame import Frame
 from fempricing.forms.generator import Generator
 from fempricing.forms.layout import Layout
-from fempricing.forms.problem import CoupledProblem, Coupling, Data, Event, OpenSide, Plain, Problem
+from fempricing.forms.problem import (
+    CoupledProblem,
+    Coupling,
+    Data,
+    Event,
+    Flow,
+    OpenSide,
+    Plain,
+    Problem,
+)
 from fempricing.forms.stopped import stopped_value
 from fempricing.forms.survey import ABSORBING, BARRIER, FROZEN, OPEN, VANISHING
 from fempricing.meshing.box import GradedBox
@@ -59,6 +68,10 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             ABSORBING: partial(stopped_value, claim, frame, breaks, row),
             VANISHING: 0.0,
         }
+        sides = {OPEN: OpenSide(partial(generator.profile, initial), generator.transport)}
+        if claim.reflection:
+            del dirichlet[BARRIER]
+            sides[BARRIER] = replace(sides[OPEN], mirror=lambda y: numeraire.derivatives(y)[0])
         return Problem(
             CoefficientForm(generator.coefficients, generator.varies, survey.separable),
             initial if claim.kinks is None else Plain(initial, layout.surfaces),
@@ -68,10 +81,11 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             claim.income and income,
             _obstacle(claim.floor, frame) if bounded else None,
             upper_obstacle=_obstacle(claim.ceiling, frame) if bounded else None,
-            neumann={OPEN: OpenSide(partial(generator.profile, initial), generator.transport)},
+            neumann=sides,
             capacity=generator.capacity if layout.damping or frozen else None,
             events=[framed_event(event, frame) for event in claim.events],
             breaks=[maturity - t for t in (*breaks, *claim.breaks)],
+            transport=_flow(claim, frame),
         )
 
     if partner is None:
@@ -85,6 +99,18 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
     own = unknown(0, partner.spread * partner.leads, bounded=not partner.leads)
     other = unknown(1, partner.spread * (not partner.leads), bounded=partner.leads)
     return CoupledProblem(**vars(own), link=Coupling(other, partner.leads, hold, -partner.spread))
+
+
+def _flow(claim: Claim, frame: Frame) -> Flow | None:
+    """A frame that has one does not move."""
+    if not (claim.averaging and (flow := claim.averaging.flow)):
+        return None
+
+    def feet(points: Array, tau: float, earlier: float) -> Array:
+        x = frame.chart.inverse(points)
+        return frame.chart.forward(flow(x, frame.maturity - tau, frame.maturity - earlier))
+
+    return Flow(feet, lambda points, moved: frame.numeraire(moved) / frame.numeraire(points))
 
 
 def _obstacle(bound: SpaceTimeFunction | None, frame: Frame) -> SpaceTimeFunction | None:
@@ -113,4 +139,4 @@ def framed_event(event: Event, frame: Frame) -> Event:
         before = then.weight(origin(points)) if event.origin else weight
         return event.update(then.states(points), before * u) / weight
 
-    return Event(then.maturity, update, event.origin and origin)
+    return type(event)(then.maturity, update, event.origin and origin)

@@ -36,6 +36,14 @@ class Event:
             checks.function("origin", self.origin, "of x")
 
 
+class Shift(Event):
+    """An event that only moves the solution: its update is linear, and its origin continuous."""
+
+
+def unchanged(_: Array, value: Array) -> Array:
+    return value
+
+
 def combined(events: Sequence[Event]) -> Event:
     """The one event that has the effect of these, applied from first to last."""
     if len(events) == 1:
@@ -71,6 +79,16 @@ class Plain:
 
 
 @dataclass(frozen=True)
+class Flow:
+    """A transport that is given by its characteristics, where its velocity may be singular."""
+
+    feet: Callable[[Array, float, float], Array]
+    """(x, t, an earlier time) → where the points were then."""
+    factor: Callable[[Array, Array], Array]
+    """(x, its foot) → the factor on the value there."""
+
+
+@dataclass(frozen=True)
 class OpenSide:
     """Neumann data for an artificial side: u's normal derivative is that of a given profile g.
 
@@ -82,6 +100,8 @@ class OpenSide:
     """x → g and ∇g."""
     transport: Callable[[Array, Any], tuple[Array, Array]]
     """(x, t) → the diffusion A, transposed if it is not symmetric, and the drift b."""
+    mirror: Callable[[Array], Array] | None = None
+    """x → ∇N / N, if the side is instead a true one at which N·u has no normal slope."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +135,7 @@ class Problem:
         capacity: a positive c(x), which makes the first term d/dt (c·u, v).
         events: changes to the solution at given times.
         breaks: times at which the coefficients or data jump or kink; by default, searched for.
+        transport: a velocity b, as d numbers or f(x, t), which adds (c b·∇u, v) to the left side.
     """
 
     form: Any
@@ -130,6 +151,7 @@ class Problem:
     capacity: Callable[[Any], Any] | None = None
     events: Sequence[Event] = ()
     breaks: Sequence[float] | None = None
+    transport: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.form, skfem.BilinearForm):
@@ -152,6 +174,11 @@ class Problem:
             checks.function("capacity", self.capacity, "of x")
         if self.breaks is not None:
             checks.store(self, breaks=tuple(checks.number("a break", t) for t in self.breaks))
+        if not (
+            self.transport is None or callable(self.transport) or isinstance(self.transport, Flow)
+        ):
+            given = self.transport if np.iterable(self.transport) else [self.transport]
+            checks.store(self, transport=checks.vector("transport", given))
         self._check_boundary_data()
         for event in self.events:
             if not isinstance(event, Event):
@@ -210,6 +237,9 @@ class Problem:
         return np.allclose(
             product, self.capacity_at(x) * self.capacity_at(base) ** (len(x) - 1), atol=0
         )
+
+    def velocity(self, x: Array, t: Any) -> Array:
+        return evaluate("transport", self.transport, x, t, shape=(len(x),))
 
     def capacity_at(self, x: Array) -> Any:
         if self.capacity is None:

@@ -11,7 +11,7 @@ This only sizes the domain. The error estimate then measures what the truncation
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -34,6 +34,17 @@ class Reach:
     transport: Array
     drift: Array
     """Averages over time along the forward."""
+
+    def averaged(self, share: float) -> "Reach":
+        """With the last variable going wherever the first does, as its average may."""
+        boxes, deviation, drift = self.boxes.copy(), self.deviation.copy(), self.drift.copy()
+        pair = boxes[:, :, [0, -1]]
+        boxes[:, :, -1] = np.stack([pair[..., 0].min(axis=2), pair[..., 1].max(axis=2)], axis=-1)
+        deviation[-1], drift[-1] = (
+            max(share, 0.01) * deviation[0] / np.sqrt(3),
+            share * drift[0] / 2,
+        )
+        return replace(self, boxes=boxes, deviation=deviation, drift=drift)
 
     def hull(self, velocity: Array) -> Array:
         """The boxes swept in the coordinates y + velocity·(maturity − t), shape (levels, d, 2)."""

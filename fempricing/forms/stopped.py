@@ -25,6 +25,15 @@ def stopped_value(
             "the state can stop at a bound of this model, which is not supported for a convertible "
             "bond with call or put windows, recovery or a credit spread"
         )
+    if claim.averaging or claim.fixings:
+        raise ValueError(
+            "the state can stop at a bound of this model, which is not supported for "
+            + (
+                "an average, unless that is a price's zero"
+                if claim.averaging
+                else "a lookback with fixings"
+            )
+        )
     x = frame.chart.inverse(points)
     if frame.chart.logarithmic[0] and claim.sde.assets == 1:  # a floor stands for zero
         x[0] = 1e-300

@@ -170,14 +170,27 @@ class Survey:
     def limits(self) -> Array:
         return np.array([[side.position for side in pair] for pair in self.sides])
 
+    @property
+    def _sources(self) -> Array:
+        """The box that paths spread from: the states', and 1 for a ratio that is drawn there."""
+        span = self.span.copy()
+        if self.claim.averaging and self.claim.averaging.relative:
+            one = 0.0 if self.chart.logarithmic[0] else 1.0
+            span[0] = min(span[0, 0], one), max(span[0, 1], one)
+        return span
+
     def reach(self, levels: list[float]) -> Reach:
         drops = {d.time: partial(self._dropped, d.time) for d in self.claim.dividends}
         start = Start(
-            self.dynamics, self.span, self.centre, self.limits, self.claim.maturity, drops
+            self.dynamics, self._sources, self.centre, self.limits, self.claim.maturity, drops
         )
         if self.invariant.all() and not self.reads_time and not drops:
-            return constant_reach(start, levels)
-        return reach(start, levels, self.breaks)
+            found = constant_reach(start, levels)
+        else:
+            found = reach(start, levels, self.breaks)
+        if (averaging := self.claim.averaging) and not averaging.relative:
+            return found.averaged(averaging.share)
+        return found
 
     def _dropped(self, time: float, y: Array) -> Array:
         """After the dividends of that time. In logarithms, a negligible price stands for zero."""

@@ -16,7 +16,7 @@ from fempricing.forms.posing import pose
 from fempricing.forms.principal import PrincipalChart
 from fempricing.forms.problem import Problem
 from fempricing.forms.surfaces import Surfaces
-from fempricing.forms.survey import ABSORBING, Survey
+from fempricing.forms.survey import ABSORBING, FROZEN, Survey
 from fempricing.forms.truncation import Truncation
 from fempricing.meshing import Box
 from fempricing.support.arrays import Array, lattice
@@ -70,6 +70,8 @@ def _layout(
 ) -> Layout:
     sde, centre = claim.sde, np.median(states, axis=1)
     prices = price_axes(sde, centre, claim.maturity)
+    if claim.averaging and not claim.averaging.relative:
+        prices = (*prices[:-1], prices[0])
     name = choices.coordinates
     if choices.domain is not None and name is None:
         name = "identity" if np.any(np.less_equal(choices.domain.lower, 0) & prices) else "log"
@@ -94,6 +96,9 @@ def _layout(
         return Layout(survey, scale, level, choices.frame, box)
 
     plain = layout(chart)
+    if claim.averaging or claim.reflection:
+        _check_statistic(plain, name)
+        return plain
     if name in ("log", "identity"):
         return plain
     lognormal = len(prices) > 1 and all(prices) and plain.survey.invariant.all()
@@ -152,6 +157,16 @@ def _principal_chart(plain: Layout) -> PrincipalChart:
     surfaces = Surfaces(survey.claim.kinks or (), survey.chart, survey.claim.sde.assets)
     normal = surfaces.gradients(centre)[0, :, 0] if len(surfaces) == 1 else None
     return PrincipalChart(survey.dynamics.covariance(centre, 0.0)[..., 0], normal)
+
+
+def _check_statistic(layout: Layout, coordinates: str | None) -> None:
+    if coordinates not in (None, "log", "identity"):
+        raise ValueError(f"coordinates={coordinates!r} does not apply to an average or an extreme")
+    frozen = any(side.kind == FROZEN for pair in layout.survey.sides for side in pair)
+    if frozen and layout.survey.claim.reflection:
+        raise ValueError(
+            "over this maturity the volatility's tail is too fat to price a lookback in this model"
+        )
 
 
 def _ridges(claim: Claim) -> tuple[Level, ...]:

@@ -1,5 +1,6 @@
 """A claim's truncated domain: its sides, the vertices that it needs, and where it must be fine."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +20,7 @@ from fempricing.support.arrays import Array, PointFunction, lattice
 _CLEARANCE = 2.5
 """The core reaches so many standard deviations past a kink."""
 _WIDENINGS = 4
+_ALONG_KINK = (-2, -1, 0, 1, 2)
 _NEAR = 2.0
 """Kinks are looked at so many standard deviations around the states."""
 _ALONG = 2.5
@@ -85,6 +87,14 @@ class Truncation:
         marks = self._barrier_marks(centre) if layout.has_barrier else []
         marks += [_Mark(p.axis, p.position, deviation[p.axis]) for p in layout.kink_planes]
         marks += [_Mark(0, x, deviation[0], is_vertex=False) for x in shifted_kinks(layout)]
+        if survey.claim.averaging and not survey.claim.averaging.relative:
+            # The kink in the average tilts into one in the spot.
+            marks.append(_Mark(0, centre[0], 0.6 * deviation[0], is_vertex=False))
+            # An oblique one leaves ripples all along it, which nothing damps as they travel.
+            for k, offset in itertools.product(
+                (0, len(centre) - 1), () if layout.kink_planes else _ALONG_KINK
+            ):
+                marks.append(_Mark(k, centre[0] + offset * deviation[0], 0.5 * deviation[0], False))
         if survey.claim.kinks is None:
             found = features.payoff_breaks(survey.claim, survey.chart, centre, deviation, far)
             for k, (flat, every) in enumerate(found):

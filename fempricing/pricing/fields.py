@@ -11,7 +11,8 @@ import numpy as np
 from fempricing.adaptation.estimate import Estimate, locate
 from fempricing.forms.forward_measure import ForwardMeasure
 from fempricing.forms.frame import Frame
-from fempricing.forms.problem import Event
+from fempricing.forms.paths.embedding import Embedding
+from fempricing.forms.problem import Event, Flow
 from fempricing.solvers.contact import Contact
 from fempricing.solvers.rates import final_rate
 from fempricing.solvers.schemes.bdf import backward_difference
@@ -41,7 +42,7 @@ class FiniteElementField(Field):
 
     def __init__(self, result: Estimate) -> None:
         self._mesh = result.discretisation.mesh
-        self._space, self._u = result.primal.space, result.primal.trajectory.final
+        self._space, self._u = result.reported.space, result.reported.trajectory.final
         self._rich_space, self._rich_u = result.enriched.space, result.enriched.trajectory.final
         self._plan = result.discretisation
 
@@ -58,7 +59,12 @@ class FiniteElementField(Field):
 
     def derivatives(self, x: Array) -> Derivatives:
         space, where = self._rich_space, locate(self._mesh, x)
-        return (*space.derivatives(self._rich_u, *where), space.values(self._rate, *where))
+        gradient, hessian = space.derivatives(self._rich_u, *where)
+        rate, problem = space.values(self._rate, *where), self._plan.problem
+        # The equation gives the rate along a characteristic, which is the one that an average has.
+        if problem.transport is not None and not isinstance(problem.transport, Flow):
+            rate -= (problem.velocity(x, self._plan.schedule.legs[-1].times[-1]) * gradient).sum(0)
+        return gradient, hessian, rate
 
 
 class ContactField(Field):
@@ -68,10 +74,10 @@ class ContactField(Field):
         plan, space = result.discretisation, result.reported.space
         *earlier, (t, u) = result.reported.trajectory.frames[-1][-3:]
         self._mesh, self._contact = plan.mesh, Contact(plan.problem, space, u, t)
-        if earlier:
+        if earlier and not isinstance(plan.problem.transport, Flow):
             weights = backward_difference(np.array([t - before for before, _ in earlier]))
             self._rate = weights @ [u, *(state for _, state in earlier)]
-        else:  # a single step
+        else:  # a single step, or the rate along a characteristic
             self._rate = final_rate(plan.system(space), plan.schedule.legs[-1], u[: space.size])
 
     def covers(self, x: Array) -> Mask:
@@ -145,24 +151,25 @@ class FramedField(Field):
 
 
 @dataclass(frozen=True)
-class ForwardField(Field):
-    """A price under a short rate, from that in the model without it."""
+class MappedField(Field):
+    """A price, from that of another claim in other variables."""
 
-    reduced: Field
-    measure: ForwardMeasure
+    other: Field
+    mapping: ForwardMeasure | Embedding
 
     def covers(self, x: Array) -> Mask:
         with np.errstate(all="ignore"):
-            return self.reduced.covers(self.measure.states(x))
+            states = self.mapping.states(x)
+            finite = np.isfinite(states).all(axis=0)
+            return finite & self.other.covers(np.where(finite, states, 1))
 
     def values(self, x: Array) -> Array:
-        return self.measure.weight(x) * self.reduced.values(self.measure.states(x))
+        mapping = self.mapping
+        return mapping.offset + mapping.weight(x) * self.other.values(mapping.states(x))
 
     def derivatives(self, x: Array) -> Derivatives:
-        states = self.measure.states(x)
-        return self.measure.greeks(
-            x, self.reduced.values(states), *self.reduced.derivatives(states)
-        )
+        states = self.mapping.states(x)
+        return self.mapping.greeks(x, self.other.values(states), *self.other.derivatives(states))
 
 
 @dataclass(frozen=True)

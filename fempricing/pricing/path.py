@@ -87,11 +87,11 @@ class Path:
         return _first(lambda t: holds(self.state(t)), self.times)
 
     def best(self, worth: SpaceTimeFunction, start: float, end: float) -> float:
-        """The most that `worth`, which does not change with time, comes to once discounted."""
+        """The most that `worth` comes to once discounted."""
         times = np.array([start, *self.times[(self.times > start) & (self.times < end)], end])
         best = -np.inf
         for _ in range(7):
-            values = self.discount(times) * worth(self.state(times), 0.0)
+            values = self.discount(times) * worth(self.state(times), times)
             k = int(np.argmax(values))
             best = max(best, float(values[k]))
             times = np.linspace(times[max(k - 1, 0)], times[min(k + 1, len(times) - 1)], 201)

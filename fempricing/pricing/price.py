@@ -11,13 +11,13 @@ import skfem
 
 from fempricing.adaptation import Bisection, Iteration, Remeshing, Slab
 from fempricing.adaptation.options import Options
-from fempricing.contracts import ConvertibleBond, Option
+from fempricing.contracts import Asian, ConvertibleBond, Lookback, Option
 from fempricing.forms.claim import Claim
 from fempricing.forms.convertible_claim import convertible_claim
 from fempricing.forms.coordinates import COORDINATES
-from fempricing.forms.forward_measure import FORWARD
 from fempricing.forms.frame import FRAMES
 from fempricing.forms.option_claims import option_claims
+from fempricing.forms.paths import embed
 from fempricing.forms.translation import Choices
 from fempricing.meshing import Box, Mesh
 from fempricing.meshing.sources import as_domain
@@ -26,7 +26,7 @@ from fempricing.pricing import views
 from fempricing.pricing.fields import Sum
 from fempricing.pricing.solution import Settings, Solution, warn_unless_converged
 from fempricing.pricing.tolerance import Tolerance
-from fempricing.pricing.valuation import Request, Valuation, value_claim
+from fempricing.pricing.valuation import Request, Valuation, value_claim, value_mapped
 from fempricing.support import checks
 from fempricing.support.arrays import Array, grid
 from fempricing.support.runtime import small_arrays
@@ -35,11 +35,12 @@ from fempricing.support.runtime import small_arrays
 @small_arrays()
 def price(
     model: Model,
-    contract: Option | ConvertibleBond,
+    contract: Option | Asian | Lookback | ConvertibleBond,
     at: Any,
     rtol: float = 1e-4,
     atol: float | None = None,
     *,
+    method: str | None = None,
     domain: Box | None = None,
     coordinates: str | None = None,
     frame: str | None = None,
@@ -67,6 +68,8 @@ def price(
     Args:
         at: one state or many, in the model's variables; for one factor also a number or flat list.
         atol: by default rtol / 1000 times the contract's scale, such as its strike.
+        method: for an `Asian`, "reduction" or "characteristics"; for a `Lookback`, "reduction" or
+            "reflection". The reduction has one variable fewer, and is the default where it applies.
         domain: a `Box` in the model's variables.
         coordinates: "aligned" (to a basket's kink), "principal", "log", "identity" or "forward".
         frame: "moving" (with the forward) or "fixed".
@@ -90,15 +93,16 @@ def price(
     started = time.perf_counter()
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model, such as BlackScholes(0.2), got {model!r}")
-    if not isinstance(contract, Option | ConvertibleBond):
+    if not isinstance(contract, Option | Asian | Lookback | ConvertibleBond):
         raise TypeError(
-            f"contract must be an Option(payoff, maturity) or a ConvertibleBond, got {contract!r}"
+            "contract must be an Option(payoff, maturity), an Asian, a Lookback or a "
+            f"ConvertibleBond, got {contract!r}"
         )
     sde = model.sde()
     if sde.dimension > 3:
         raise ValueError(f"the model has {sde.dimension} variables, and finite elements go up to 3")
     states = sde.states("at", at)
-    mesh, choices = _geometry(mesh, domain, coordinates, frame, sde.dimension)
+    mesh, choices = _geometry(mesh, domain, coordinates, frame)
     fixed = degree, mesh, cells, adaptation, estimator, scheme, steps, linear_solver, assembler
     choices = replace(choices, discretisation=any(choice is not None for choice in fixed))
     options = Options(
@@ -118,18 +122,26 @@ def price(
         keep,
         verify,
     )
-    if isinstance(contract, Option):
+    embedding = None
+    if isinstance(contract, Asian | Lookback):
+        embedding = embed(sde, contract, states, method)
+        parts = [embedding.claim]
+        scale = getattr(contract.payoff, "scale", 0.0) or float(np.abs(states[0]).max()) or 1.0
+    elif method is not None:
+        raise ValueError(f"method={method!r} is for an Asian or a Lookback")
+    elif isinstance(contract, Option):
         parts = option_claims(sde, contract)
         scale = _scale(contract, parts[0], states)
     else:
         parts, scale = [convertible_claim(sde, contract)], contract.face
     tolerance = Tolerance.of(rtol, atol, scale)
     request = Request(states, tolerance, options, choices, started)
-    valuation = (
-        value_claim(parts[0], request, tolerance)
-        if len(parts) == 1
-        else _value_pair(parts, request)
-    )
+    if embedding:
+        valuation = value_mapped(embedding, request, tolerance)
+    elif len(parts) == 1:
+        valuation = value_claim(parts[0], request, tolerance)
+    else:
+        valuation = _value_pair(parts, request)
 
     settings, final, problem, dofs, obstacle = None, None, None, 0, ""
     if (outcome := valuation.outcome) and (translation := valuation.translation):
@@ -137,7 +149,13 @@ def price(
         final, problem, dofs = plan.mesh, plan.problem, outcome.record.dofs
         vertices = view.states(final.nodes.reshape(final.dimension, -1))
         settings = Settings.of(outcome, vertices, translation.coordinates, view.name)
+        settings = replace(settings, method=embedding.method if embedding else None)
+        final.chart = translation.coordinates, view.name
         obstacle = outcome.obstacle or ("the domain is fixed" if choices.domain and verify else "")
+    plain = replace(valuation, outcome=None)
+    scene = partial(views.scene, parts[0], plain, final, states)
+    if embedding:
+        scene = partial(views.scene_of_path, embedding, plain, states)
     solution = Solution(
         states.T,
         sde.variables,
@@ -152,14 +170,16 @@ def price(
         time.perf_counter() - started,
         _field=valuation.field,
         _read=sde.states,
-        _regions=views.regions(parts[0], valuation, states),
-        _scene=partial(views.scene, parts[0], replace(valuation, outcome=None), final, states),
+        _regions=views.regions(
+            parts[0], valuation, embedding.states(states) if embedding else states
+        ),
+        _scene=scene,
     )
     return warn_unless_converged(solution, obstacle)
 
 
 def _geometry(
-    mesh: Any, domain: Box | None, coordinates: str | None, frame: str | None, dimension: int
+    mesh: Any, domain: Box | None, coordinates: str | None, frame: str | None
 ) -> tuple[Any, Choices]:
     if coordinates is not None:
         checks.choice("coordinates", coordinates, COORDINATES)
@@ -169,7 +189,6 @@ def _geometry(
         raise TypeError(f"domain must be a Box in the model's variables, got {domain!r}")
     if isinstance(mesh, Mesh) and mesh.chart:
         own, motion = mesh.chart
-        own = own if mesh.dimension == dimension else FORWARD
         if coordinates not in (None, own) or frame not in (None, motion):
             raise ValueError(f"the mesh is in coordinates={own!r} and frame={motion!r}, no others")
         coordinates, frame = own, motion if motion == "fixed" else frame

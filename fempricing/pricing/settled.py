@@ -70,7 +70,7 @@ def is_still(claim: Claim, x: Array) -> Mask:
     """Where a claim's lone price, or that price's lognormal volatility, is zero and stays so."""
     sde = claim.sde
     lone = (
-        sde.prices is not None
+        bool(sde.prices and sde.prices[0])
         and sde.assets == 1
         and sde.rate_reversion is None
         and (sde.dimension == 1 or claim.kinks is not None)
@@ -91,7 +91,7 @@ def _follow(claim: Claim, state: Array, rtol: float) -> float:
             "a convertible bond with call or put windows, recovery or a credit spread needs a "
             "stock that has a positive price and a positive volatility"
         )
-    sde, events, x = claim.sde, claim.events, state[:, None]
+    sde, events, x = claim.drifting, claim.events, state[:, None]
     breaks = np.array(
         time_breaks(
             lambda x, t: np.vstack([sde.drift(x, t), [sde.discount(x, t)]]), x, claim.maturity

@@ -46,6 +46,7 @@ class Settings:
     assembler: str
     estimator: str | Callable[[Slab], Any]
     adaptation: str | Bisection | Remeshing
+    method: str | None = None
 
     @classmethod
     def of(cls, outcome: Outcome, vertices: Array, coordinates: str, frame: str) -> "Settings":
@@ -199,10 +200,10 @@ class Solution:
         """Write the mesh, in the state's own variables, and the `value` on it: .vtu or .msh."""
         if self.mesh is None or self.settings is None:
             raise ValueError("there is no mesh to export: there was no equation to solve")
-        if self.mesh.dimension < len(self.variables):
+        if self.settings.method or self.mesh.dimension < len(self.variables):
             raise ValueError(
-                "the short rate was taken out of the equation, so the mesh is not in the model's "
-                "variables; solve with coordinates='log', or export a slab"
+                "the equation is in other variables than the model's, and so is the mesh; solve "
+                "with keep=True, and export a slab"
             )
         scene, space = self._scene(), Space(self.mesh, self.settings.degree)
         # A node on the boundary may be rounded to outside it on its way through the variables.

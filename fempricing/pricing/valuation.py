@@ -13,14 +13,15 @@ from fempricing.adaptation.loop import Outcome, meet_tolerance
 from fempricing.adaptation.options import Options
 from fempricing.forms.claim import Claim
 from fempricing.forms.forward_measure import FORWARD, ForwardMeasure, forward_measure
+from fempricing.forms.paths.embedding import Embedding
 from fempricing.forms.problem import Event
 from fempricing.forms.translation import Choices, Translation, translate
 from fempricing.meshing.domain import MeshDomain
 from fempricing.meshing.mesh import Mesh
 from fempricing.pricing.fields import (
     Field,
-    ForwardField,
     FramedField,
+    MappedField,
     Opened,
     Patchwork,
     solution_field,
@@ -64,7 +65,10 @@ def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array
     fixed = len(request.options.cells or ()), getattr(request.options.mesh, "dimension", 0)
     whole = choices.domain or len(states) in fixed
     if measure := forward_measure(claim, states, choices.coordinates or ("log" if whole else None)):
-        return _value_forward(measure, request, allowed)
+        logs = replace(request, choices=replace(choices, coordinates="log"))
+        found = value_mapped(measure, logs, allowed)
+        own = found.translation
+        return replace(found, translation=own and replace(own, coordinates=FORWARD))
     knocked = KnockedOut(claim)
     certain = Certain(claim, partial(is_still, claim))
     if claim.maturity == 0:
@@ -154,31 +158,36 @@ def _value_opened(
     )
 
 
-def _value_forward(
-    measure: ForwardMeasure, request: Request, allowed: Callable[[Array], Array]
+def value_mapped(
+    mapping: ForwardMeasure | Embedding, request: Request, allowed: Callable[[Array], Array]
 ) -> Valuation:
-    """Solve without the short rate, and weigh each state's value and error by its own."""
-    weight, options = measure.weight(request.states), request.options
+    """Value the mapping's own claim, and weigh each state's value and error."""
+    weight, options, tolerance = mapping.weight(request.states), request.options, request.tolerance
+
+    def priced(values: Array) -> Array:
+        return mapping.offset + weight * values
 
     def completed(record: Any) -> Any:
         shares = record.shares.combined(record.shares, lambda share, _: weight * share)
-        return replace(record, value=weight * record.value, shares=shares)
+        return replace(record, value=priced(record.value), shares=shares)
 
     def iteration(record: Iteration) -> Iteration:
         return completed(replace(record, tolerance=weight * record.tolerance))
 
     if (report := options.progress) is not None:
         options = replace(options, progress=lambda record: report(iteration(record)))
-    choices = replace(request.choices, coordinates="log")
-    fewer = replace(
-        request, states=measure.states(request.states), options=options, choices=choices
+    unit = float(np.median(weight))
+    own = replace(
+        request,
+        states=mapping.states(request.states),
+        options=options,
+        tolerance=replace(tolerance, atol=tolerance.atol / unit, scale=tolerance.scale / unit),
     )
-    reduced = value_claim(measure.claim, fewer, lambda values: allowed(weight * values) / weight)
+    found = value_claim(mapping.claim, own, lambda values: allowed(priced(values)) / weight)
     return replace(
-        completed(reduced),
-        field=ForwardField(reduced.field, measure),
-        history=tuple(map(iteration, reduced.history)),
-        translation=reduced.translation and replace(reduced.translation, coordinates=FORWARD),
+        completed(found),
+        field=MappedField(found.field, mapping),
+        history=tuple(map(iteration, found.history)),
     )
 
 

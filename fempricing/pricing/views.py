@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from fempricing.forms.claim import Claim
+from fempricing.forms.paths.embedding import Embedding
 from fempricing.forms.translation import Translation
 from fempricing.meshing.mesh import Mesh
 from fempricing.models.sde import SDE
@@ -22,6 +23,14 @@ def scene(claim: Claim, valuation: Valuation, mesh: Mesh | None, states: Array) 
     place = translation.frame.states if translation else None
     return Scene(
         claim.sde.variables, "price", window, field.covers, field.values, mesh, place, claim.payoff
+    )
+
+
+def scene_of_path(embedding: Embedding, valuation: Valuation, states: Array) -> Scene:
+    """The mesh is in other variables, and the payoff is not a function of the state."""
+    sde, field = embedding.sde, valuation.field
+    return Scene(
+        sde.variables, "price", _window(sde, None, states), field.covers, field.values, None
     )
 
 

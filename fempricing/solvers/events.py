@@ -1,11 +1,13 @@
 """What an event does to the state, and to its adjoint."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from fempricing.forms.problem import Event
+from fempricing.forms.problem import Event, Shift
 from fempricing.meshing.mesh import Mesh
+from fempricing.solvers.carrier import Carrier
 from fempricing.solvers.projection import moments
 from fempricing.solvers.space import Space
 from fempricing.solvers.system import System
@@ -21,14 +23,16 @@ def updated(event: Event, x: Array, u: Array) -> Array:
     return evaluate(name, lambda x: event.update(x, u[0]), x)[None]
 
 
-def origins(event: Event, mesh: Mesh, x: Array) -> tuple[Indices, Array]:
-    """The cells and reference coordinates that the values at x come from, flattened.
-
-    An origin beyond the mesh's bounding box is moved onto it. In a hole the cell is −1.
-    """
+def moved_points(event: Event, mesh: Mesh, x: Array) -> Array:
+    """The origins of x, flattened. One beyond the mesh's bounding box is moved onto it."""
     name = f"the origin at t = {event.time:g}"
     moved = evaluate(name, event.origin, x, shape=(len(x),)).reshape(len(x), -1)
-    return mesh.locate(np.clip(moved, mesh.points.min(1)[:, None], mesh.points.max(1)[:, None]))
+    return np.clip(moved, mesh.points.min(1)[:, None], mesh.points.max(1)[:, None])
+
+
+def origins(event: Event, mesh: Mesh, x: Array) -> tuple[Indices, Array]:
+    """Their cells and reference coordinates. In a hole the cell is −1."""
+    return mesh.locate(moved_points(event, mesh, x))
 
 
 def after(event: Event, space: Space, states: Array, x: Array) -> Array:
@@ -48,6 +52,11 @@ def load_after(
     """M u just after the event, and the quadrature's error in it."""
     space, problem = system.space, system.problem
     states = state.reshape(-1, space.size)
+
+    if isinstance(event, Shift):
+        every, move = np.arange(len(space.dofs)), partial(moved_points, event, space.mesh)
+        carrier = Carrier(system, every, move, lambda x, _: event.update(x, np.ones(x.shape[1])))
+        return carrier(state), 0.0  # what its rule leaves differs by degree, and counts in space
 
     def integrand(k: int) -> Callable[[Array, Array], Array]:
         def values(x: Array, u: Array) -> Array:

@@ -39,6 +39,12 @@ class OpenSideTerms:
             diffusion, drift = self._side.transport(faces.x, t)
             conormal = (diffusion * faces.normals).sum(axis=1)
             across, outward = ((v * faces.normals).sum(axis=0) for v in (conormal, drift))
+            if self._side.mirror:  # ∂u/∂n = −u ∂N/∂n / N
+                return (
+                    conormal,
+                    across,
+                    across * (self._side.mirror(faces.x) * faces.normals).sum(0),
+                )
             excess = np.maximum(np.abs(outward) - _RESOLVED * across / faces.thickness, 0)
             # The inverse trace inequality allows a part √(2 Péclet) / degree to be released.
             released = np.sqrt(np.abs(2 * across * excess * faces.thickness)) / self._degree
@@ -53,6 +59,8 @@ class OpenSideTerms:
             algebra.add_faces(operator, self._faces, self._faces.factors(inflow, direction))
 
     def load(self, t: float) -> Array:
+        if self._side.mirror:
+            return self._faces.load(np.zeros(self._faces.ds.shape))
         _, held, inflow = self._coefficients(t)
         value, slope = self._given
         return self._faces.load(held * slope + inflow * value)

@@ -149,6 +149,7 @@ class System:
         self.source_load: Array | None = None
         """Set to an accurate ∫ source·φ, if the source is constant in time."""
         self._steady: Array | None = None
+        self._reaction: Array | None = None
         self.transposed = False
         self._memory: dict[str, dict[Hashable, Any]] = defaultdict(dict)
 
@@ -179,6 +180,15 @@ class System:
         if whole._steady is not None and type(whole.algebra) is type(self.algebra):
             self._steady = whole.algebra.part(whole._steady, cells)
 
+    def add_reaction(self, values: Array | None) -> None:
+        """From now on A also has the term (values·u, v), given at the quadrature points."""
+        before, self._reaction = self._reaction, values
+        if values is not before and not (
+            values is not None and before is not None and np.allclose(values, before, 1e-10, 0)
+        ):
+            self._memory["matrices"].clear()
+            self._memory["factors"].clear()
+
     def mass(self, u: Array) -> Array:
         return self.algebra.mass(u)
 
@@ -198,7 +208,15 @@ class System:
             local = local.copy() if self._open else local
         for side in self._open:
             side.add_to(self.algebra, local, t)
-        return local
+        if (reaction := self._reaction) is None:
+            return local
+
+        def matrix(x: Array, _: float) -> Array:
+            only = np.zeros((len(x) + 1, len(x) + 1, *x.shape[1:]))
+            only[0, 0] = reaction.reshape(x.shape[1:])
+            return only
+
+        return local + self.algebra.assemble(CoefficientForm(matrix), t)
 
     def forcing(self, t: float) -> Array:
         """F(t)."""

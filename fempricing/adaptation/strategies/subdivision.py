@@ -68,4 +68,4 @@ class Bisection(Strategy):
         self, plan: Discretisation, slabs: Sequence[Slab], reduction: float, budget: float
     ) -> Iterator[Discretisation]:
         marked = doerfler(contributions(slabs[0].indicators)[0], self.fraction)
-        yield replace(plan, mesh=plan.mesh.refined(1 + marked))
+        yield replace(plan, mesh=plan.mesh.bisected(marked, plan.mesh.dimension))

@@ -2,6 +2,7 @@
 
 from fempricing.solvers.schemes.base import Scheme
 from fempricing.solvers.schemes.bdf import BDF
+from fempricing.solvers.schemes.characteristics import Characteristics
 from fempricing.solvers.schemes.crank_nicolson import CrankNicolson
 from fempricing.solvers.schemes.implicit_euler import ImplicitEuler
 from fempricing.solvers.schemes.krylov import Krylov
@@ -9,5 +10,14 @@ from fempricing.solvers.schemes.radau import Radau
 
 SCHEMES: dict[str, Scheme] = {
     scheme.name: scheme
-    for scheme in (Krylov(), Radau(), BDF(4), BDF(3), BDF(2), CrankNicolson(), ImplicitEuler())
+    for scheme in (
+        Krylov(),
+        Radau(),
+        BDF(4),
+        BDF(3),
+        BDF(2),
+        CrankNicolson(),
+        ImplicitEuler(),
+        *map(Characteristics, (2, 3, 4)),
+    )
 }

@@ -18,9 +18,10 @@ class Leg:
     """An interval of time, and the steps across it.
 
     They are "even"; "graded", ending at times ∝ k², as a free boundary that moves like √t needs;
-    "steep", at times ∝ k^2.3, for a higher order; or "staged", which is like graded but has three
-    sizes only, and so few factorisations. A `profile` overrides that: it lists the fractions of the
-    leg that are done after even fractions of the steps.
+    "steep", at times ∝ k^2.3, for a higher order; "ramped", which is steep for a quarter of them
+    and then even; or "staged", which is like graded but has three sizes only, and so few
+    factorisations. A `profile` overrides that: it lists the fractions of the leg that are done
+    after even fractions of the steps.
     """
 
     start: float
@@ -43,10 +44,12 @@ class Leg:
             done = np.linspace(0, len(self.profile) - 1, self.steps + 1)
             return self.length * np.diff(np.interp(done, range(len(self.profile)), self.profile))
         middles = (np.arange(self.steps) + 0.5) / self.steps
+        steep = np.diff(np.arange(self.steps + 1) ** 2.3)
         shares = {
             "even": np.ones(self.steps),
             "graded": middles,
-            "steep": np.diff(np.arange(self.steps + 1) ** 2.3),
+            "steep": steep,
+            "ramped": np.minimum(steep, steep[self.steps // 4]),
             "staged": 4.0 ** np.searchsorted([0.1, 0.35], middles),
         }[self.grading]
         return shares * (self.length / shares.sum())
@@ -100,6 +103,8 @@ class Scheme(ABC):
     grading: str | None = None
     """The spacing of steps that it needs to reach its order, if it needs one."""
     takes_obstacles = False
+    carries = False
+    """Whether it takes the problem's transport by itself. Any other needs that in the form."""
 
     @abstractmethod
     def advance(
