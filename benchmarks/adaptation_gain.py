@@ -17,7 +17,7 @@ def curve(
 ) -> Curve:
     """Unknowns and errors for growing sizes, until the error is below the aim."""
     found: Curve = []
-    while len(found) < 2 or found[-1][1] > aim:
+    while not found or found[-1][1] > aim:
         solution = solve(size * growth ** len(found))
         found.append((solution.dofs, case.error(solution)))
         print(f"  {found[-1][0]:8d} unknowns, error {found[-1][1]:.2e}", file=sys.stderr)
@@ -25,7 +25,9 @@ def curve(
 
 
 def unknowns_for(found: Curve, error: float) -> float:
-    """On the line through the last two results, in logarithms."""
+    """Between the last two results, in logarithms. A first one that is good enough counts whole."""
+    if len(found) == 1:
+        return found[0][0]
     (n0, e0), (n1, e1) = np.log(found[-2:])
     return float(np.exp(n1 + (np.log(error) - e1) * (n1 - n0) / (e1 - e0)))
 

@@ -10,6 +10,7 @@ import warnings
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from harness.families import FAMILIES, Case, Draw
@@ -17,6 +18,8 @@ from rich.console import Console
 from rich.table import Table
 
 import fempricing as fp
+
+_CHOICES = {"method": str, "adaptation": str, "degree": int}
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def draw(family: str, seed: int, mild: bool = False) -> Case:
     return FAMILIES[family](Draw(rng, mild))
 
 
-def judge(case: Case, seed: int, max_seconds: float) -> Verdict | None:
+def judge(case: Case, seed: int, max_seconds: float, **choices: Any) -> Verdict | None:
     """None if the reference formulas cannot price the case."""
     try:
         truth = case.truth()
@@ -46,7 +49,7 @@ def judge(case: Case, seed: int, max_seconds: float) -> Verdict | None:
             warnings.simplefilter("error", RuntimeWarning)
             warnings.simplefilter("ignore", fp.ConvergenceWarning)
             solution = fp.price(
-                case.model, case.option, case.at, case.rtol, max_seconds=max_seconds
+                case.model, case.option, case.at, case.rtol, max_seconds=max_seconds, **choices
             )
     except Exception as error:  # one case must not end a long audit
         return Verdict(seed, False, None, f"raised {error!r}")
@@ -60,9 +63,9 @@ def judge(case: Case, seed: int, max_seconds: float) -> Verdict | None:
 
 
 def audit(
-    family: str, seeds: Iterable[int], mild: bool = False, max_seconds: float = 5.0
+    family: str, seeds: Iterable[int], mild: bool = False, max_seconds: float = 5.0, **choices: Any
 ) -> list[Verdict]:
-    verdicts = (judge(draw(family, seed, mild), seed, max_seconds) for seed in seeds)
+    verdicts = (judge(draw(family, seed, mild), seed, max_seconds, **choices) for seed in seeds)
     return [verdict for verdict in verdicts if verdict is not None]
 
 
@@ -90,7 +93,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--mild", action="store_true", help="draw everyday parameters only")
     parser.add_argument("--max-seconds", type=float, default=5.0, help="the budget of each solve")
+    for name, kind in _CHOICES.items():
+        parser.add_argument(f"--{name}", type=kind, help="as in fp.price")
     given = parser.parse_args(argv)
+    choices = {name: getattr(given, name) for name in _CHOICES if getattr(given, name)}
     if unknown := [name for name in given.families if name not in FAMILIES]:
         parser.error(f"unknown family {unknown[0]!r}; choose from {', '.join(FAMILIES)}")
     if given.cases < 1 or given.seed < 0 or not given.max_seconds > 0:
@@ -99,7 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     seeds, results = range(given.seed, given.seed + given.cases), {}
     for family in given.families or FAMILIES:
         print(f"auditing {family}", file=sys.stderr)
-        results[family] = audit(family, seeds, given.mild, given.max_seconds)
+        results[family] = audit(family, seeds, given.mild, given.max_seconds, **choices)
         for verdict in results[family]:
             if verdict.fault:
                 print(f"{family}, seed {verdict.seed}: {verdict.fault}")

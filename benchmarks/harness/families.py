@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 import fempricing as fp
 from fempricing import reference
+from harness.path_families import PathCase, asian, geometric, lookback
 from harness.three_assets import three_assets
 
 T = TypeVar("T")
@@ -266,7 +267,7 @@ def dividends(draw: Draw) -> Case:
     return replace(case, model=model)
 
 
-FAMILIES: dict[str, Callable[[Draw], Case]] = {
+FAMILIES: dict[str, Callable[[Draw], Case | PathCase]] = {
     "vanilla": vanilla,
     "barrier": barrier,
     "discrete": discrete_barrier,
@@ -288,4 +289,7 @@ FAMILIES: dict[str, Callable[[Draw], Case]] = {
     "american": american,
     "bermudan": bermudan,
     "dividends": dividends,
+    "asian": asian,
+    "geometric": geometric,
+    "lookback": lookback,
 }
