@@ -13,7 +13,7 @@ from harness.short_basket import BASKETS
 from fempricing import reference
 
 
-@pytest.mark.parametrize("assets", [2])
+@pytest.mark.parametrize("assets", [2, 3])
 def test_the_true_price_of_the_short_basket(assets):
     case = BASKETS[assets]
     states = np.array([[1, 1, 1], [0.02, 2.4, 0.9], [1.6, 0.1, 1.1], [0.3, 0.2, 0.1]])[:, :assets]

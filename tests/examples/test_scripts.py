@@ -3,12 +3,16 @@
 import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import skfem
 from matplotlib.image import imread
 from scipy.sparse.linalg import splu
 from skfem.models import laplace, mass, unit_load
+
+import fempricing as fp
+from fempricing import reference
 
 ROOT = Path(__file__).parents[2]
 SCRIPTS = sorted([*ROOT.glob("problems/*.py"), *ROOT.glob("meshes/*.py")])
@@ -68,13 +72,21 @@ def check_plate(solution):
     assert solution.value == pytest.approx(expected, rel=2e-3)
 
 
-CHECKS = {"fokker_planck": check_fokker_planck, "plate": check_plate}
+def check_asian_put(solution):
+    """With 0.96 of its four years left, it is a running Asian. The box cuts off next to nothing."""
+    running = fp.Asian(fp.Put(100), 0.96, elapsed=3.04, running_average=100)
+    expected = reference.price(fp.BlackScholes(0.3, 0.03), running, 100)
+    assert abs(solution.value - expected) <= solution.error
+
+
+CHECKS = {"fokker_planck": check_fokker_planck, "plate": check_plate, "asian_put": check_asian_put}
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_script(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     solution = runpy.run_path(str(script), run_name="__main__")["solution"]
+    plt.close("all")
     assert solution.converged
     CHECKS[script.stem](solution)
 
