@@ -13,7 +13,7 @@ from fempricing.forms.problem import Problem
 from fempricing.meshing.box import SIDES, Box, GradedBox
 from fempricing.meshing.breaks import find_breaks, resolving_cuts
 from fempricing.meshing.grading import Axis, Focus
-from fempricing.support.arrays import Array, PointFunction, SpaceTimeFunction
+from fempricing.support.arrays import Array, PointFunction, SpaceTimeFunction, lattice
 from fempricing.support.functions import evaluate, over_times, reads_time, takes_many_times
 
 _MOST_VERTICES = 200
@@ -103,7 +103,8 @@ def with_graded_box(problem: Problem) -> Problem:
         )
         spread = math.sqrt(2 * abs(diffusion[k, k].mean()) * problem.horizon)
         if problem.transport is not None:  # it carries a kink away from where it starts
-            spread += np.abs(problem.velocity(through, t)[k]).mean() * problem.horizon
+            speeds = problem.velocity(lattice(np.array([lower, upper]).T, 5), t)[k]
+            spread += np.abs(speeds).mean() * problem.horizon
         foci = [Focus(*ends, length / 2.5)] + [
             Focus(x, x, max(spread, 1e-4 * length)) for x in kinks
         ]
