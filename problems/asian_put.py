@@ -17,6 +17,6 @@ put, box = lambda x: np.maximum(100 - x[1], 0), fp.Box([0, 0], [250, 250])
 _, axes = plt.subplots(1, 3, figsize=(16, 4.3), layout="constrained")
 for ax, left in zip(axes[::-1], (3.96, 1.96, 0.96), strict=True):  # years to maturity, of 4
     asian = fp.Problem(form, put, box, left, transport=lambda x, t: [0, (x[1] - x[0]) / (4 - t)])
-    solution = fp.solve(asian, at=(100, 100), rtol=1e-2, degree=3, cells=20)
+    solution = fp.solve(asian, at=(100, 100), rtol=1e-2, degree=3, cells=(16, 28))
     ax.set_title(f"{left} years to maturity")
     solution.plot("out/asian_put.png", ax=ax)

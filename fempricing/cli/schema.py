@@ -26,6 +26,7 @@ class Key:
     """An argument of `owner`, which is a type or a function."""
 
     owner: Any
+    name: str
     hints: tuple[Any, ...]
     """The alternatives of its annotation, without None. A list's items count among them."""
     required: bool
@@ -68,6 +69,7 @@ class Key:
                 _is_named(kind, key.hints)
                 for owner in TYPES.values()
                 for key in keys(owner).values()
+                if key.name != self.name
             )
         )
 
@@ -76,7 +78,9 @@ class Key:
 def keys(owner: Any) -> dict[str, Key]:
     hints = get_type_hints(owner)
     return {
-        name: Key(owner, _alternatives(hints.get(name, Any)), argument.default is argument.empty)
+        name: Key(
+            owner, name, _alternatives(hints.get(name, Any)), argument.default is argument.empty
+        )
         for name, argument in inspect.signature(owner).parameters.items()
     }
 

@@ -65,7 +65,7 @@ def _draw_map(ax: Axes, scene: Scene, at: Array, value: Array) -> None:
     """Filled contours over the first two variables; in 3D, on the slice through the first state."""
     x, y = (np.linspace(lower, upper, 320) for lower, upper in scene.window[:2])
     values = _sample(scene, grid(x, y, *at[2:, :1])).reshape(len(x), len(y))
-    if values.min() > -1e-3 * values.max():  # noise around zero would get a band of its own
+    if values.min() > -1e-2 * values.max():  # noise around zero would get a band of its own
         values = np.ma.maximum(values, 0)
     filled = ax.contourf(x, y, values.T, levels=20)
     ax.figure.colorbar(filled, ax=ax, label=scene.label)
