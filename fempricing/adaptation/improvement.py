@@ -74,7 +74,10 @@ class Improvement:
         if plan.scheme.carries and (plan.problem.constrained or excess["space"] > 0.1):
             # Each step projects, which damps the ripples that a coarse mesh leaves at a front. What
             # shorter steps change may therefore be the mesh's fault.
-            excess["space"] = max(excess["space"], min(excess["time"], 3))
+            own, steps = excess["space"], excess["time"]
+            excess["space"] = max(own, min(steps, 3))
+            if own > 1 and steps < 5 * own and not plan.problem.constrained:
+                excess["time"] = 0
         reasons = []
         if excess["time"] > 1 and plan.scheme.order is not None:
             if options.steps:

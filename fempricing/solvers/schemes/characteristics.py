@@ -11,12 +11,10 @@ import numpy as np
 
 from fempricing.solvers.feet import Feet
 from fempricing.solvers.rates import MassSolver
-from fempricing.solvers.schemes.base import Accuracy, Arrival, Leg
+from fempricing.solvers.schemes.base import Leg
 from fempricing.solvers.schemes.bdf import BDF, backward_difference
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
-
-_ADJOINT_STEPS = 12
 
 
 class Characteristics(BDF):
@@ -32,13 +30,6 @@ class Characteristics(BDF):
         super().__init__(order)
         self.name = "characteristics" if order == 2 else f"characteristics-bdf{order}"
         self.grading = "ramped" if order > 2 else None
-
-    def advance(
-        self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array
-    ) -> Arrival:
-        if system.transposed:  # an adjoint only guides the mesh
-            leg = Leg(leg.start, leg.end, min(leg.steps, _ADJOINT_STEPS), "graded")
-        return super().advance(system, load, leg, accuracy, fractions)
 
     def steps(
         self, system: System, load: Array, leg: Leg, tolerance: float
@@ -89,7 +80,7 @@ def _history(
 def _adjoint_steps(
     system: System, feet: Feet, load: Array, leg: Leg
 ) -> Iterator[tuple[Array, float]]:
-    """The transposes of steps of order one."""
+    """The transposes of steps of order one: an adjoint only guides the mesh."""
     for t, step in zip(leg.times, leg.sizes.tolist(), strict=True):
         state = system.implicit(1 / step, t, load / step)
         yield state, 0.0
