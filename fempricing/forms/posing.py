@@ -21,7 +21,7 @@ from fempricing.forms.problem import (
     Plain,
     Problem,
 )
-from fempricing.forms.stopped import stopped_value
+from fempricing.forms.stopped import require_stoppable, stopped_value
 from fempricing.forms.survey import ABSORBING, BARRIER, FROZEN, OPEN, VANISHING
 from fempricing.meshing.box import GradedBox
 from fempricing.support.arrays import Array, Mask, SpaceTimeFunction
@@ -35,6 +35,8 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
     """`breaks` are the times at which the model's coefficients are not smooth."""
     frame, survey, maturity, partner = layout.frame, layout.survey, claim.maturity, claim.partner
     numeraire, state = frame.numeraire, frame.chart.inverse
+    if any(ABSORBING in axis.names for axis in domain.axes):
+        require_stoppable(claim)
     frozen = tuple(
         (k, 2 * end - 1, position)
         for k, axis in enumerate(domain.axes)

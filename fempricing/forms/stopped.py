@@ -16,24 +16,26 @@ from fempricing.support.functions import reads_time
 _SCAN = 33
 
 
+def require_stoppable(claim: Claim) -> None:
+    """Refuse a claim that goes on changing once the state has stopped."""
+    if claim.income or claim.breaks or (claim.partner and not claim.partner.leads):
+        what = "a convertible bond with call or put windows, recovery or a credit spread"
+    elif claim.averaging:
+        what = "an average, unless that is a price's zero"
+    elif claim.fixings:
+        what = "a lookback with fixings"
+    else:
+        return
+    raise ValueError(
+        f"the state can stop at a bound of this model, which is not supported for {what}"
+    )
+
+
 def stopped_value(
     claim: Claim, frame: Frame, breaks: tuple[float, ...], row: int | None, points: Array, tau: Any
 ) -> Array:
     """The unknown there: what will be paid, discounted. τ is read only if it matters."""
-    if claim.income or claim.breaks or (claim.partner and not claim.partner.leads):
-        raise ValueError(
-            "the state can stop at a bound of this model, which is not supported for a convertible "
-            "bond with call or put windows, recovery or a credit spread"
-        )
-    if claim.averaging or claim.fixings:
-        raise ValueError(
-            "the state can stop at a bound of this model, which is not supported for "
-            + (
-                "an average, unless that is a price's zero"
-                if claim.averaging
-                else "a lookback with fixings"
-            )
-        )
+    require_stoppable(claim)
     x = frame.chart.inverse(points)
     if frame.chart.logarithmic[0] and claim.sde.assets == 1:  # a floor stands for zero
         x[0] = 1e-300

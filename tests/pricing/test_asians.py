@@ -72,6 +72,14 @@ def test_characteristics(average, payoff, terms):
     holds(STOCK, fp.Asian(payoff, 1, average, **TERMS[terms]), 98, 1e-3, method="characteristics")
 
 
+def test_fixings_that_are_hours_apart():
+    """On so short a leg the Krylov basis converges within a few vectors."""
+    past = [3300.0, 3070.0, 3130.0] * 4
+    dates = [0.0271, 0.0302, 0.0315, 0.0315, 0.0971, 0.111]
+    digital = fp.Asian(fp.DigitalPut(3175), 0.111, fixings=dates, past_fixings=past)
+    holds(fp.BlackScholes(0.34, 0.02), digital, 3300, 1e-2, method="characteristics")
+
+
 def test_term_structures():
     model = fp.BlackScholes(lambda t: 0.2 + 0.1 * t, lambda t: np.where(t < 0.4, 0.01, 0.06))
     holds(model, replace(CALL, average="geometric"), 100, 1e-6)

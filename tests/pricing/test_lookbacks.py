@@ -99,3 +99,8 @@ def test_a_strike_that_the_minimum_cannot_reach_is_worthless():
 def test_refusals(model, at, message):
     with pytest.raises(ValueError, match=message):
         fp.price(model, CONTRACTS[0], at)
+
+
+def test_fixings_are_refused_where_the_spot_can_reach_zero():
+    with pytest.raises(ValueError, match=r"^the state can stop .* a lookback with fixings$"):
+        fp.price(fp.CEV(8, 0.5), fp.Lookback(fp.Call(100), 3, fixings=4), 100)
