@@ -1,8 +1,10 @@
 """Unknowns that P1 needs for an L² error on a one-week basket: uniform, isotropic, anisotropic."""
 
 import argparse
+import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import count
 
 import numpy as np
 from harness.short_basket import BASKETS, ShortBasket
@@ -13,14 +15,15 @@ Curve = list[tuple[int, float]]
 
 
 def curve(
-    case: ShortBasket, solve: Callable[[float], fp.Solution], size: float, growth: float, aim: float
+    case: ShortBasket, solutions: Iterable[fp.Solution], aim: float, most: float = math.inf
 ) -> Curve:
-    """Unknowns and errors for growing sizes, until the error is below the aim."""
+    """Unknowns and errors, until the error is below the aim or the unknowns are above `most`."""
     found: Curve = []
-    while not found or found[-1][1] > aim:
-        solution = solve(size * growth ** len(found))
+    for solution in solutions:
         found.append((solution.dofs, case.error(solution)))
         print(f"  {found[-1][0]:8d} unknowns, error {found[-1][1]:.2e}", file=sys.stderr)
+        if found[-1][1] <= aim or found[-1][0] > most:
+            break
     return found
 
 
@@ -34,17 +37,18 @@ def unknowns_for(found: Curve, error: float) -> float:
 
 def compare(case: ShortBasket, error: float) -> dict[str, float]:
     """The uniform mesh gets the better of its two orientations."""
-    methods: dict[str, tuple[Callable[[float], fp.Solution], float, float]] = {
-        "anisotropic": (case.adapted, 60, 2),
-        "isotropic": (lambda n: case.adapted(n, max_aspect=1), 240, 2),
-        "uniform": (lambda n: case.solve(case.uniform(round(n))), 16, 1.3),
-        "uniform, mirrored": (lambda n: case.solve(case.uniform(round(n), True)), 16, 1.3),
+
+    def uniform(mirrored: bool) -> Iterable[fp.Solution]:
+        return (case.solve(case.uniform(round(9 * 1.3**k), mirrored)) for k in count())
+
+    methods = {
+        "anisotropic": (case.adapted(60 * 2**k) for k in count()),
+        "isotropic": (case.adapted(60 * 2**k, max_aspect=1) for k in count()),
+        "uniform": uniform(True),
     }
-    needed = {}
-    for name, method in methods.items():
-        print(name, file=sys.stderr)
-        needed[name] = unknowns_for(curve(case, *method, error), error)
-    needed["uniform"] = min(needed["uniform"], needed.pop("uniform, mirrored"))
+    needed = {name: unknowns_for(curve(case, runs, error), error) for name, runs in methods.items()}
+    if (other := curve(case, uniform(False), error, needed["uniform"]))[-1][1] <= error:
+        needed["uniform"] = min(needed["uniform"], unknowns_for(other, error))
     return needed
 
 
@@ -56,8 +60,8 @@ def main(argv: Sequence[str] | None = None) -> dict[str, float]:
     if not given.error > 0:
         parser.error(f"error must be positive, got {given.error}")
     needed = compare(BASKETS[given.assets], given.error)
-    for name, count in needed.items():
-        print(f"{name:12} {count:9.0f} unknowns {count / needed['anisotropic']:6.1f} times")
+    for name, dofs in needed.items():
+        print(f"{name:12} {dofs:9.0f} unknowns {dofs / needed['anisotropic']:6.1f} times")
     return needed
 
 

@@ -27,7 +27,7 @@ def test_unknowns_are_interpolated_in_logarithms():
 
 @pytest.mark.slow
 def test_anisotropy_pays_on_a_short_basket():
-    needed = adaptation_gain.main(["2", "1e-4"])
+    needed = adaptation_gain.main(["2", "3e-5"])
     assert needed["uniform"] > 10 * needed["anisotropic"]
     assert needed["isotropic"] > 3 * needed["anisotropic"]
 
