@@ -57,10 +57,11 @@ class Cell:
             left = left - points[k]
         return points, determinant
 
-    def nearest_faces(self, points: Array) -> Indices:
+    def face_distances(self, points: Array) -> Array:
+        """How far inside each face the points (d, ...) are, shape (faces, ...)."""
         if self.simplex:
-            return np.vstack([1 - points.sum(axis=0), points]).argmin(axis=0)
-        return np.stack([points, 1 - points], axis=1).reshape(2 * len(points), -1).argmin(axis=0)
+            return np.concatenate([1 - points.sum(axis=0, keepdims=True), points])
+        return np.stack([points, 1 - points], axis=1).reshape(2 * len(points), *points.shape[1:])
 
     def depth(self, points: Array) -> Array:
         """How far inside the cell the points are; negative outside."""

@@ -108,8 +108,5 @@ def _pattern(cell: Cell, points: Array, numbers: Indices, nodes: Array, local: I
 def parent_faces(parent: Cell, children: Children) -> Indices:
     """The parent's face that each child's face lies in, or −1, shape (m, faces)."""
     centres = children.corners[:, :, children.cell.faces].mean(axis=3)
-    if parent.simplex:
-        distances = np.concatenate([1 - centres.sum(axis=0, keepdims=True), centres])
-    else:
-        distances = np.stack([centres, 1 - centres], axis=1).reshape(-1, *centres.shape[1:])
+    distances = parent.face_distances(centres)
     return np.where(distances.min(axis=0) < 1e-15, distances.argmin(axis=0), -1)

@@ -101,7 +101,8 @@ class Feet:
         for lag, step in steps:
             earlier = np.where(moving, self._runge_kutta(x, float(t - lag + step), float(step)), x)
             cells, reference, inside = stopped(self._mesh, x, earlier)
-            x, sides = x + inside * (earlier - x), self._mesh.cell.nearest_faces(reference)
+            x = x + inside * (earlier - x)
+            sides = self._mesh.cell.face_distances(reference).argmin(axis=0)
             ago = np.maximum(lag - step * (1 - inside), 1e-6 * step)
             for datum, (_, _, faces) in enumerate(self._data):
                 if (on := np.flatnonzero(moving & (inside < 1) & faces[cells, sides])).size:

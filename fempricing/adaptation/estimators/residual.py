@@ -21,7 +21,7 @@ from fempricing.forms.problem import OpenSide
 from fempricing.meshing.cells import lagrange
 from fempricing.solvers.rates import MassSolver
 from fempricing.solvers.system import boundary_data
-from fempricing.support.arrays import Array, Mask, invert
+from fempricing.support.arrays import Array, invert
 from fempricing.support.functions import evaluate
 
 
@@ -82,8 +82,8 @@ class _Residuals:
         lengths = np.linalg.norm(areas, axis=0)
         self._outward = areas / lengths
         self._areas = lengths.mean(axis=2) / (math.factorial(d - 1) if mesh.cell.simplex else 1)
-        self._faces, nodes = mesh.face_numbers(), mesh.numbering(element.degree)[:, self._on_face]
-        keys = self._faces[:, :, None] * (nodes.max() + 1) + nodes
+        faces, nodes = mesh.face_numbers(), mesh.numbering(element.degree)[:, self._on_face]
+        keys = faces[:, :, None] * (nodes.max() + 1) + nodes
         self._pairs = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
         self._x = mesh.map(element.nodes)[:, :, self._on_face]
 
@@ -106,16 +106,16 @@ class _Residuals:
         for side, bound in self._energy.obstacles(rule.x, t) if contact else ():
             held |= self._energy.held(u, t, side)
             crossings += rule.integrals(np.maximum(side * (values - bound), 0) ** 2)
-        jumps = p / 2 * self._jumps(flux, t, held) / self._volumes
+        jumps = p / 2 * self._jumps(flux, t) / self._volumes
         return ~held * (weights * (rule.integrals(inside**2) + jumps) + crossings / weights)
 
-    def _jumps(self, flux: Array, t: float, held: Mask) -> Array:
+    def _jumps(self, flux: Array, t: float) -> Array:
         """Σ |F| ‖J‖² over each cell's faces. On the boundary, J is the flux less its datum."""
         problem, mesh = self._slab.problem, self._slab.mesh
+        if mesh.dimension == 1:
+            return np.zeros(len(mesh.cells))
         outflow = (flux[:, :, self._on_face] * self._outward).sum(axis=0)
         jumps = np.bincount(self._pairs.ravel(), outflow.ravel())[self._pairs]
-        if mesh.dimension == 1:
-            return np.zeros(len(held))
         for name, datum, faces in boundary_data(problem, mesh, "neumann"):
             artificial = isinstance(datum, OpenSide)
             jumps[faces] -= (

@@ -12,11 +12,12 @@ from fempricing.adaptation.metrics import kernels, vertices
 from fempricing.adaptation.metrics.monomials import monomials, to_tensor
 from fempricing.adaptation.metrics.patches import PatchFit
 from fempricing.adaptation.metrics.recovery import RECOVERIES, at_vertices, hessians, nodal_values
-from fempricing.adaptation.metrics.tensors import composed, quadratic_bound, spectral
+from fempricing.adaptation.metrics.tensors import composed, quadratic_bound
 from fempricing.meshing import remeshing
 from fempricing.meshing.cells import Cell, lagrange
 from fempricing.meshing.export import write_mesh
 from fempricing.meshing.mesh import Mesh
+from fempricing.meshing.remeshing.tensors import spectral
 from fempricing.meshing.sources import as_mesh
 from fempricing.solvers.space import Space
 from fempricing.support import checks
@@ -74,7 +75,7 @@ class Metric:
     def from_hessian(cls, mesh: Any, hessian: Any) -> "Metric":
         """The Hessian without its eigenvalues' signs, which measures the error of degree 1."""
         mesh = as_mesh(mesh)
-        return cls(mesh, spectral(_symmetric("hessian", hessian, mesh), np.abs))
+        return cls(mesh, spectral(np.abs, _symmetric("hessian", hessian, mesh)))
 
     @classmethod
     def from_function(cls, mesh: Any, u: Any, degree: int = 1, recovery: str = "patch") -> "Metric":
@@ -228,7 +229,7 @@ def error_metrics(space: Space, states: Array, recovery: str = "patch") -> list[
             vertices.averaged(mesh, hessian[mesh.cells].mean(axis=1))
             for hessian in hessians(space, states, recovery)
         ]
-        found = [spectral(hessian * units, np.abs) / units for hessian in smoothed]
+        found = [spectral(np.abs, hessian * units) / units for hessian in smoothed]
     elif checks.choice("recovery", recovery, RECOVERIES) != "patch":
         raise ValueError(f"recovery={recovery!r} is for degree 1; degree {degree} needs 'patch'")
     else:

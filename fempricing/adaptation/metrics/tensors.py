@@ -1,10 +1,9 @@
 """Fields of symmetric matrices, shape (n, d, d), by their eigenvalues and eigenvectors."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fempricing.adaptation.metrics.monomials import transformed
+from fempricing.meshing.remeshing.tensors import spectral
 from fempricing.support.arrays import Array
 
 _ROUNDS, _DESCENTS = 9, 12
@@ -14,12 +13,6 @@ _FLOOR = 1e-3
 
 def composed(values: Array, vectors: Array) -> Array:
     return vectors * values[:, None] @ vectors.mT
-
-
-def spectral(tensors: Array, function: Callable[[Array], Array]) -> Array:
-    """With the function applied to the eigenvalues (n, d), which come in rising order."""
-    values, vectors = np.linalg.eigh(tensors)
-    return composed(function(values), vectors)
 
 
 def quadratic_bound(derivatives: Array, order: int, frames: Array) -> Array:
@@ -69,7 +62,7 @@ def product_bound(
         terms = weights[:, None, None, None] * (trace(q1) * trace(q2)) ** (order / 2) + 1e-200
         slopes = terms / terms.sum(axis=0) * (q1 / trace(q1) + q2 / trace(q2))
         frames = frames @ spectral(
-            order / 2 * slopes.sum(axis=0) - a / trace(a),
             lambda g: np.exp((g.mean(axis=1, keepdims=True) - g) / (order + 1)),
+            order / 2 * slopes.sum(axis=0) - a / trace(a),
         )
     return (terms.sum(axis=0) * trace(a)) ** (1 / degree) * (inverse.mT @ inverse)
