@@ -17,31 +17,39 @@ _MAX_PANELS = 200_000
 
 
 def integral(name: str, parameter: TermStructure, maturity: float, power: int = 1) -> float:
-    """∫ parameter(t)^power dt from today to the maturity.
+    """∫ parameter(t)^power dt from today to the maturity."""
+    return float(integrals(name, parameter, np.array([0.0, maturity]), power)[0])
+
+
+def integrals(name: str, parameter: TermStructure, edges: Array, power: int = 1) -> Array:
+    """The same between each of the rising `edges` and the next.
 
     A panel is halved until the tail of its Chebyshev series no longer matters.
     """
+    lengths, maturity = np.diff(edges), edges[-1]
     if not callable(parameter):
-        return parameter**power * maturity
+        return parameter**power * lengths
     if maturity == 0:
-        return 0.0
-    count = max(16, math.ceil(maturity / _FIRST_WIDTH))
-    width = maturity / count
-    starts = width * np.arange(count)
-    total, size = 0.0, 0.0
+        return lengths
+    counts = np.ceil(lengths / min(_FIRST_WIDTH, maturity / 16)).astype(int)
+    owners = np.repeat(np.arange(len(lengths)), counts)
+    width = lengths[owners] / counts[owners]
+    starts = edges[owners] + width * (np.arange(len(owners)) - np.searchsorted(owners, owners))
+    total, size = np.zeros(len(lengths)), 0.0
     while starts.size:
-        if starts.size > _MAX_PANELS:
+        if starts.size > _MAX_PANELS + len(lengths):
             raise ValueError(f"{name}(t) is too rough to integrate up to t = {maturity:g}")
         # A table that ends at the maturity need not have a value there.
-        times = np.minimum(starts[:, None] + width * (1 + _NODES) / 2, np.nextafter(maturity, 0))
+        times = starts[:, None] + width[:, None] * (1 + _NODES) / 2
+        times = np.minimum(times, np.nextafter(maturity, 0))
         values = _sample(name, parameter, times.ravel()).reshape(times.shape) ** power
         size = max(size, float(np.abs(values).max()))
         coefficients = values @ _TO_COEFFICIENTS
         tail = np.abs(coefficients[:, -3:]).max(axis=1)
         done = (tail <= 1e-14 * size) | (tail * width <= 1e-17 * size * maturity)
-        total += width * math.fsum(coefficients[done] @ _MEANS)
-        width /= 2
-        starts = np.concatenate([starts[~done], starts[~done] + width])
+        total += np.bincount(owners, done * width * (coefficients @ _MEANS), len(lengths))
+        starts = np.concatenate([starts[~done], (starts + width / 2)[~done]])
+        width, owners = np.tile(width[~done] / 2, 2), np.tile(owners[~done], 2)
     return total
 
 
