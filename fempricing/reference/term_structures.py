@@ -21,10 +21,13 @@ def integral(name: str, parameter: TermStructure, maturity: float, power: int = 
     return float(integrals(name, parameter, np.array([0.0, maturity]), power)[0])
 
 
-def integrals(name: str, parameter: TermStructure, edges: Array, power: int = 1) -> Array:
+def integrals(
+    name: str, parameter: TermStructure, edges: Array, power: int = 1, volatility: bool = False
+) -> Array:
     """The same between each of the rising `edges` and the next.
 
-    A panel is halved until the tail of its Chebyshev series no longer matters.
+    A panel is halved until the tail of its Chebyshev series no longer matters. A `volatility`, as
+    "vol" always is, must not be negative.
     """
     lengths, maturity = np.diff(edges), edges[-1]
     if not callable(parameter):
@@ -42,7 +45,8 @@ def integrals(name: str, parameter: TermStructure, edges: Array, power: int = 1)
         # A table that ends at the maturity need not have a value there.
         times = starts[:, None] + width[:, None] * (1 + _NODES) / 2
         times = np.minimum(times, np.nextafter(maturity, 0))
-        values = _sample(name, parameter, times.ravel()).reshape(times.shape) ** power
+        values = _sample(name, parameter, times.ravel(), volatility or name == "vol")
+        values = values.reshape(times.shape) ** power
         size = max(size, float(np.abs(values).max()))
         coefficients = values @ _TO_COEFFICIENTS
         tail = np.abs(coefficients[:, -3:]).max(axis=1)
@@ -63,14 +67,14 @@ def carry(dividend_yield: TermStructure, maturity: float) -> float:
     return math.exp(-integral("dividend_yield", dividend_yield, maturity))
 
 
-def _sample(name: str, parameter: TermStructure, times: Array) -> Array:
+def _sample(name: str, parameter: TermStructure, times: Array, volatility: bool) -> Array:
     try:
         values = np.broadcast_to(term_structure(name, parameter, times), times.shape)
     except (TypeError, ValueError, IndexError, AttributeError):  # It takes one time only.
         values = np.array([term_structure(name, parameter, t) for t in times.tolist()])
-    if name == "vol" and values.min() < 0:
+    if volatility and values.min() < 0:
         raise ValueError(
-            f"vol is {values.min():g} at t = {times[values.argmin()]:g}; "
+            f"{name} is {values.min():g} at t = {times[values.argmin()]:g}; "
             "a volatility must not be negative"
         )
     return values
