@@ -54,6 +54,7 @@ from fempricing.models import (
     SteinStein,
     VolSurface,
 )
+from fempricing.montecarlo import MonteCarloResult, monte_carlo
 from fempricing.plotting import plot_mesh
 from fempricing.pricing import Region, Settings, Solution, price, solve
 from fempricing.support.warnings import ConvergenceWarning, FallbackWarning
@@ -99,6 +100,7 @@ __all__ = [
     "Lookback",
     "Mesh",
     "Metric",
+    "MonteCarloResult",
     "MultiAsset",
     "Option",
     "Problem",
@@ -115,6 +117,7 @@ __all__ = [
     "SteinStein",
     "VolSurface",
     "WorstOf",
+    "monte_carlo",
     "plot_mesh",
     "price",
     "recover_hessian",

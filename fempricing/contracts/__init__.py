@@ -48,3 +48,13 @@ __all__ = [
     "Redemption",
     "WorstOf",
 ]
+
+Contract = Option | Asian | Lookback | ConvertibleBond
+
+
+def check_contract(contract: object) -> None:
+    if not isinstance(contract, Contract):
+        raise TypeError(
+            "contract must be an Option(payoff, maturity), an Asian, a Lookback or a "
+            f"ConvertibleBond, got {contract!r}"
+        )

@@ -66,3 +66,16 @@ def check_underlying(on: Any) -> None:
     """Refuse an `on=` that is not an underlying."""
     if on is not None and not isinstance(on, Underlying):
         raise TypeError(f"on must be Basket(weights), BestOf(), WorstOf() or Product(), got {on!r}")
+
+
+def written_on(owner: Any, on: Underlying | None, assets: int, has_spot: bool) -> Underlying:
+    """A payoff's or a barrier's `on`, checked against the count of assets; by default the spot."""
+    if on is None:
+        if not has_spot:
+            raise ValueError(
+                f"with {assets} assets, {type(owner).__name__} needs on=Basket(weights), BestOf(), "
+                "WorstOf() or Product() to say what it is written on"
+            )
+        return Basket(np.eye(assets)[0].tolist())
+    on(np.ones(assets))  # a basket checks its length
+    return on

@@ -21,7 +21,7 @@ from fempricing.contracts import (
     WorstOf,
 )
 from fempricing.contracts.payoffs import StrikePayoff
-from fempricing.contracts.underlyings import Underlying
+from fempricing.contracts.underlyings import Underlying, written_on
 from fempricing.forms.claim import Claim, Level, Offer, Partner, levels
 from fempricing.forms.dynamics import sde_reads_time
 from fempricing.forms.problem import Event
@@ -41,7 +41,7 @@ def option_claims(sde: SDE, option: Option) -> list[Claim]:
     plain = Claim(sde, payoff, option.maturity, kinks)
     if (barrier := option.barrier) is None:
         return [_exercisable(plain, option)]
-    on = _underlying(sde, barrier.on or on, type(barrier).__name__)
+    on = written_on(barrier, barrier.on or on, sde.assets, sde.has_spot)
     if isinstance(barrier, KnockOut):
         return [_exercisable(replace(plain, barrier=replace(barrier, on=on)), option)]
     if isinstance(option.exercise, European):
@@ -130,7 +130,7 @@ def _payoff(
         return payoff, (), None
     if not isinstance(payoff, StrikePayoff):
         return lambda x: evaluate("the payoff", payoff, x), None, None
-    on = _underlying(sde, payoff.on, type(payoff).__name__)
+    on = written_on(payoff, payoff.on, sde.assets, sde.has_spot)
     kinks = levels(on, payoff.strike, sde.assets)
     if isinstance(on, BestOf | WorstOf):  # also where two assets trade places
         units = np.eye(sde.assets)
@@ -140,15 +140,3 @@ def _payoff(
             for j in range(i)
         ]
     return lambda x: payoff(x[: sde.assets]), tuple(kinks), on
-
-
-def _underlying(sde: SDE, on: Underlying | None, owner: str) -> Underlying:
-    if on is None:
-        if not sde.has_spot:
-            raise ValueError(
-                f"with {sde.assets} assets, {owner} needs on=Basket(weights), BestOf(), "
-                "WorstOf() or Product() to say what it is written on"
-            )
-        return Basket(np.eye(sde.assets)[0].tolist())
-    on(np.ones(sde.assets))  # a basket checks its length
-    return on

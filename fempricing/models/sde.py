@@ -73,3 +73,8 @@ class Model(ABC):
     @abstractmethod
     def sde(self) -> SDE:
         """The risk-neutral dynamics."""
+
+
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a model, such as BlackScholes(0.2), got {model!r}")

@@ -11,7 +11,7 @@ import skfem
 
 from fempricing.adaptation import Bisection, Iteration, Remeshing, Slab
 from fempricing.adaptation.options import Options
-from fempricing.contracts import Asian, ConvertibleBond, Lookback, Option
+from fempricing.contracts import Asian, Contract, Lookback, Option, check_contract
 from fempricing.forms.claim import Claim
 from fempricing.forms.convertible_claim import convertible_claim
 from fempricing.forms.coordinates import COORDINATES
@@ -21,7 +21,7 @@ from fempricing.forms.paths import embed
 from fempricing.forms.translation import Choices
 from fempricing.meshing import Box, Mesh
 from fempricing.meshing.sources import as_domain
-from fempricing.models.sde import Model
+from fempricing.models.sde import Model, check_model
 from fempricing.pricing import views
 from fempricing.pricing.fields import Sum
 from fempricing.pricing.solution import Settings, Solution, warn_unless_converged
@@ -35,7 +35,7 @@ from fempricing.support.runtime import small_arrays
 @small_arrays()
 def price(
     model: Model,
-    contract: Option | Asian | Lookback | ConvertibleBond,
+    contract: Contract,
     at: Any,
     rtol: float = 1e-4,
     atol: float | None = None,
@@ -91,16 +91,14 @@ def price(
         verify: if false, no error is estimated, `error` is infinite, and only budgets end the loop.
     """
     started = time.perf_counter()
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a model, such as BlackScholes(0.2), got {model!r}")
-    if not isinstance(contract, Option | Asian | Lookback | ConvertibleBond):
-        raise TypeError(
-            "contract must be an Option(payoff, maturity), an Asian, a Lookback or a "
-            f"ConvertibleBond, got {contract!r}"
-        )
+    check_model(model)
+    check_contract(contract)
     sde = model.sde()
     if sde.dimension > 3:
-        raise ValueError(f"the model has {sde.dimension} variables, and finite elements go up to 3")
+        raise ValueError(
+            f"the model has {sde.dimension} variables, and finite elements go up to 3; "
+            "monte_carlo takes any number"
+        )
     states = sde.states("at", at)
     mesh, choices = _geometry(mesh, domain, coordinates, frame)
     fixed = degree, mesh, cells, adaptation, estimator, scheme, steps, linear_solver, assembler

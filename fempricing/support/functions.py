@@ -35,7 +35,7 @@ def evaluate(
                 "It must work on whole arrays (np.maximum and np.where, not max and if)."
             ) from error
     try:
-        values = _shaped(result, shape, x.shape[1:])
+        values = _shaped(result, shape, x)
     except (TypeError, ValueError):
         wanted = " × ".join(map(str, shape)) + " real values" if shape else "one real value"
         raise ValueError(
@@ -67,22 +67,23 @@ def require(name: str, holds: Any, reason: str, values: Array, x: Array, *time: 
     raise ValueError(f"{name} is {values[index]:.6g} at ({point}){when}; {reason}")
 
 
-def _shaped(value: Any, shape: tuple[int, ...], points: tuple[int, ...]) -> Array:
+def _shaped(value: Any, shape: tuple[int, ...], x: Array) -> Array:
+    """An array like x, which may be on a GPU."""
     if math.prod(shape) > 1:
         if len(value) != shape[0]:
             raise ValueError
-        return np.stack([_shaped(item, shape[1:], points) for item in value])
-    array = np.asarray(value)
+        return np.stack([_shaped(item, shape[1:], x) for item in value])
+    array, points = np.asarray(value, like=x), x.shape[1:]
     if array.dtype.kind not in "biuf":
         raise TypeError
     # A one-factor function may treat x, of shape (1, ...), as its only variable.
     while array.ndim > len(points) and len(array) == 1:
         array = array[0]
     if array.shape == shape + points:
-        return np.asarray(array, dtype=float)
+        return array.astype(float, copy=False)
     if array.size != 1 and array.shape != points:
         raise ValueError
-    return np.full(shape + points, array, dtype=float)
+    return np.full(shape + points, array, dtype=float, like=x)
 
 
 def _describe(value: Any) -> str:

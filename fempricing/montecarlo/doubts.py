@@ -1,0 +1,33 @@
+"""When a sample's own variance cannot be trusted: rare payments, and means in a far tail."""
+
+import math
+
+from fempricing.montecarlo.simulation import Simulation
+from fempricing.montecarlo.tally import Tally
+
+_FEWEST_CONTRIBUTORS = 3.0
+
+
+def guarded_stderr(simulation: Simulation, tally: Tally) -> float:
+    """With one unseen sample that the controls do not explain, since they may explain all seen."""
+    unseen = simulation.pilot.variance * bool(simulation.pilot.weights) / tally.samples**2
+    return math.sqrt(tally.stderr**2 + unseen)
+
+
+def doubt(simulation: Simulation, tally: Tally) -> str:
+    pilot, product = simulation.pilot, simulation.product
+    if pilot.missed and not product.bounded:
+        return (
+            "the asset's mean over the paths is far from its forward, so the paths that carry "
+            "the price are too rare to be drawn"
+        )
+    if (
+        tally.squares == 0 == tally.mean
+        and pilot.random
+        and not product.is_settled(simulation.state)
+    ):
+        return "no path paid anything"
+    material = tally.squares > 10 * pilot.variance and tally.stderr > 1e-10 * abs(tally.mean)
+    if material and tally.samples >= 100 and tally.contributors < _FEWEST_CONTRIBUTORS:
+        return "one or two paths make up most of the variance"
+    return ""

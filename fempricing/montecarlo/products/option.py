@@ -1,0 +1,119 @@
+"""An `Option` on a path."""
+
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from fempricing import contracts
+from fempricing.contracts.underlyings import written_on
+from fempricing.montecarlo.dynamics.base import Dynamics, Vector, dot, logarithm
+from fempricing.montecarlo.kernels.program import Operation
+from fempricing.montecarlo.kernels.tracing import Constants, Registers
+from fempricing.montecarlo.lane import Lane
+from fempricing.montecarlo.products import base
+from fempricing.montecarlo.products.barrier import Watch
+from fempricing.montecarlo.products.underlyings import Level
+from fempricing.support.arrays import Array
+from fempricing.support.functions import evaluate
+
+_STRUCK = (contracts.Call, contracts.Put, contracts.DigitalCall, contracts.DigitalPut)
+
+
+class Option(base.Product):
+    def __init__(self, dynamics: Dynamics, option: contracts.Option) -> None:
+        sde, barrier = dynamics.sde, option.barrier
+        watched = barrier.dates or () if barrier else ()
+        super().__init__(dynamics, option.maturity, watched, option.exercise)
+        self._payoff = cast(Any, option.payoff)
+        self._watched, kind = self.timeline.tally(watched), type(self._payoff)
+        on = option.payoff.on if isinstance(option.payoff, _STRUCK) else None
+        self._level = None
+        self._terms: dict[str, Any] = {}
+        if kind in _STRUCK:
+            self._level = Level(written_on(self._payoff, on, sde.assets, sde.has_spot), sde.assets)
+            self._terms = {"strike": self._payoff.strike, **self._level.constants}
+        elif kind is contracts.Cash:
+            self._terms = {"amount": self._payoff.amount}
+        self._offer = Operation(self._pay, fused=bool(self._terms))
+        self.bounded = bool(self._terms) and kind is not contracts.Call
+        if self.american and kind not in (contracts.Call, contracts.Put, contracts.Cash):
+            self.order = 0.5  # exercise may be at a jump or a peak, which the steps overshoot
+        self._watch = None
+        if barrier:
+            level = Level(
+                written_on(barrier, barrier.on or on, sde.assets, sde.has_spot), sde.assets
+            )
+            offer = partial(self.offer, time=0.0) if self.american else None
+            self._watch = Watch(dynamics, barrier, level, offer)
+            self.exact &= self._watch.exact
+            self.bounded |= isinstance(barrier, contracts.KnockOut) and barrier.upper is not None
+        elif self._level and not self.exercisable and dynamics.exact and dynamics.lognormal:
+            weights = self._level.constants.get("weights", [])
+            if self._level.positive and np.count_nonzero(weights) > 1:
+                self.proxy, self._proxy = "geometric basket", Operation(self._pay_proxy)
+
+    def is_settled(self, state: Array) -> bool:
+        if not self._watch or not isinstance(barrier := self._watch.barrier, contracts.KnockOut):
+            return False
+        level = self._watch.level.on(state[: self.dynamics.sde.assets])
+        return (self._watch.continuous or 0 in self._watched) and bool(barrier.is_hit(level))
+
+    def start(self, lane: Lane, state: Array) -> None:
+        if self._watch:
+            self._watch.start(lane)
+
+    def leave(self, lane: Lane, c: Constants) -> None:
+        if self._watch:
+            self._watch.leave(lane, c)
+
+    def reach(self, lane: Lane, c: Constants) -> None:
+        if self._watch:
+            self._watch.reach(lane)
+
+    def observe(self, lane: Lane, date: float) -> None:
+        if self._watch and date in self._watched:
+            self._watch.look(lane, date > 0)
+
+    def dropped(self, lane: Lane) -> None:
+        if self._watch:
+            self._watch.look_again(lane)
+
+    def offer(self, lane: Lane, time: float) -> Constants:
+        lane.add(self._offer, self._terms)
+        return base.PLAIN_RIGHT
+
+    def feature_constants(self) -> Constants:
+        return self._terms
+
+    def features(self, r: Registers, c: Constants) -> Vector:
+        x = r.vector("x", self.dynamics.dimension)
+        if self._level is None:
+            return [x[0], r["payoff"], *x[1:]] if self.dynamics.sde.has_spot else [r["payoff"], *x]
+        if self._payoff.on is None:
+            return x
+        return [self._level(r, c), *self._level.runner_up(r), *x]
+
+    def finish(self, lane: Lane, state: Array) -> None:
+        super().finish(lane, state)
+        if self._watch:
+            self._watch.finish(lane)
+        if self.proxy:  # the assets' returns, weighted geometrically by their shares of the basket
+            parts = np.array(self._terms["weights"]) * state
+            shares = parts / (parts.sum() or 1.0)
+            moments = self.dynamics.log_moments(lane.edges, shares[None])
+            terms = base.lognormal_proxy(self._payoff, 0.0, parts.sum(), moments)
+            lane.add(self._proxy, terms, powers=shares.tolist(), today=shares @ logarithm(state))
+
+    def _pay(self, r: Registers, c: Constants) -> None:
+        if self._level:
+            r["payoff"] = base.pay(self._payoff, self._level(r, c) - c["strike"])
+        elif self._terms:
+            r["payoff"] = c["amount"]
+        else:
+            x = np.stack(r.vector("x", self.dynamics.dimension))
+            r["payoff"] = evaluate("the payoff", self._payoff, x)
+
+    def _pay_proxy(self, r: Registers, c: Constants) -> None:
+        logs = list(map(logarithm, r.vector("x", self.dynamics.dimension)))
+        base.pay_proxy(self._payoff, dot(c["powers"], logs) - c["today"], r, c)

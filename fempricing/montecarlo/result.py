@@ -1,0 +1,81 @@
+"""What a simulation returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import stdtrit
+
+from fempricing.support import checks
+from fempricing.support.arrays import Array
+
+
+@dataclass(frozen=True)
+class Level:
+    """The first level samples the price, and each later one what halving the steps adds to it."""
+
+    steps: int
+    paths: int
+    mean: float
+    stderr: float
+    cost: int
+    """The steps of all its paths, coarse ones included."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """For one state."""
+
+    levels: tuple[Level, ...]
+    stderr: float
+    bias: float
+    bias_stderr: float
+    independent: int
+    doubt: str
+    """Why the errors may not hold, or the target was missed."""
+
+    @property
+    def value(self) -> float:
+        return sum(level.mean for level in self.levels)
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarloResult:
+    """Prices at n states. The arrays have shape (n,).
+
+    Attributes:
+        at, variables: the states, shape (n, d), and the names of their variables.
+        stderr: the standard error of `value`.
+        bias, bias_stderr: an estimate of `value`'s mean less the true price, and its own standard
+            error. It counts the time steps and any exercise policy, and is zero for exact steps.
+        converged: false, after a warning, if the errors are in doubt or a target was missed.
+        paths, steps: how many there were; at most, if the states or the levels differ.
+        controls: the control variates that were used.
+        levels: for each state its `Level`s; just one, unless there was a `target_error`.
+        device: "cpu" or "cuda".
+        seed: gives this result again.
+    """
+
+    at: Array
+    variables: tuple[str, ...]
+    value: Array
+    stderr: Array
+    bias: Array
+    bias_stderr: Array
+    converged: bool
+    paths: int
+    steps: int
+    scheme: str
+    controls: tuple[str, ...]
+    levels: tuple[tuple[Level, ...], ...] = field(repr=False)
+    device: str
+    seed: int
+    seconds: float
+    _independent: int = field(repr=False)
+
+    def interval(self, confidence: float = 0.95) -> tuple[Array, Array]:
+        """The ends of Student's interval for the true price, widened by the bias and its error."""
+        if not 0 < checks.number("confidence", confidence) < 1:
+            raise ValueError(f"confidence must be between 0 and 1, such as 0.95, got {confidence}")
+        quantile = stdtrit(self._independent - 1, (1 + confidence) / 2)
+        reach = quantile * np.hypot(self.stderr, self.bias_stderr) + np.abs(self.bias)
+        return self.value - reach, self.value + reach

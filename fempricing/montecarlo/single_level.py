@@ -1,0 +1,105 @@
+"""A given number of paths: the choice of the steps, the price, and its bias from coupled paths."""
+
+import math
+
+import numpy as np
+
+from fempricing.montecarlo.doubts import doubt, guarded_stderr
+from fempricing.montecarlo.result import Estimate, Level
+from fempricing.montecarlo.simulation import BIAS, PRICE, SEARCH, Grid, Simulation
+from fempricing.support.arrays import Indices
+
+_FEWEST_STEPS, _MOST_STEPS = 16, 1024
+_BIAS_SHARE = 1 / 3
+"""Of the standard error, which the chosen steps aim to leave as bias."""
+_RECORDED = 2**26
+"""The most numbers that a fit keeps by default: 256 MB."""
+
+
+def chosen_steps(simulation: Simulation, paths: int, control: bool) -> int:
+    product, sampling = simulation.product, simulation.sampling
+    if (simulation.exact_steps and product.exact) or not product.maturity:
+        return 1
+    if product.exercisable:  # each trial would need a policy of its own
+        return 16 * int(np.clip(round(math.sqrt(paths / 6250)), 2, 16))
+    steps, trial = _FEWEST_STEPS, sampling.rounded(_part(paths, 16))
+    grid = Grid(_even(product.timeline.counts(steps), 2))
+    simulation.run_pilot(grid, _pilot_paths(paths), control)
+    stderr = simulation.tally((SEARCH, 0), trial, grid).extend(trial).stderr
+    target = _BIAS_SHARE * stderr * (trial / paths) ** (0.75 if sampling.sobol else 0.5)
+    target, needed = max(target, 1e-9 * abs(simulation.pilot.mean), 1e-300), float(_MOST_STEPS)
+    # At first order, each trial bounds the steps that will do. A finer one may lower the bound.
+    while True:
+        counts = _even(product.timeline.counts(steps), 2)
+        bias, error = _bias(simulation, (SEARCH, steps), trial, Grid(counts))
+        steps = max(steps, int(counts.sum()) // 2)
+        needed = min(needed, steps * (abs(bias) + error) / target)
+        if needed <= 4 * steps:
+            return max(steps, math.ceil(needed))
+        steps *= 4
+
+
+def estimate(
+    simulation: Simulation,
+    paths: int,
+    steps: int,
+    chosen: bool,
+    control: bool,
+    fit_paths: int | None,
+) -> Estimate:
+    """Steps that were `chosen` for the user may be rounded up, to make the bias cheap."""
+    product = simulation.product
+    counts = product.timeline.counts(steps)
+    stepped = not (simulation.exact_steps and product.exact) and product.maturity > 0
+    if stepped and (chosen or product.exercisable):
+        counts = _even(counts, 1 if product.exercisable else 2)
+    grid, rival = Grid(counts), None
+    if product.exercisable:  # the rival has half of the steps, and a poorer policy
+        fit, fewer = fit_paths or _fit_paths(simulation, paths, counts), counts // (1 + stepped)
+        grid = Grid(counts, simulation.fit(counts, fit, full=True))
+        rival = Grid(fewer, simulation.fit(fewer, max(fit // 4, 2), full=False))
+    simulation.run_pilot(grid, _pilot_paths(paths), control)
+    tally = simulation.tally((PRICE,), paths, grid).extend(paths)
+    bias = error = 0.0
+    if stepped or rival:
+        part = simulation.sampling.rounded(_part(paths, 8))
+        bias, error = _bias(simulation, (BIAS,), part, grid, rival)
+    stderr, count = guarded_stderr(simulation, tally), int(counts.sum())
+    level = Level(count, paths, tally.mean, stderr, count * paths)
+    return Estimate((level,), stderr, bias, error, tally.independent, doubt(simulation, tally))
+
+
+def _bias(
+    simulation: Simulation,
+    stream: tuple[int, ...],
+    paths: int,
+    grid: Grid,
+    rival: Grid | None = None,
+) -> tuple[float, float]:
+    """And its standard error, by Richardson's rule on paths that share their Brownian motion."""
+    ratio, fine, coarse = 2**simulation.product.order, grid, rival or Grid(grid.counts // 2)
+    factor = 1 / (ratio - 1)
+    if rival is None and np.any(grid.counts % 2):
+        fine, coarse, factor = Grid(2 * grid.counts), grid, ratio * factor
+    tally = simulation.tally(stream, paths, fine, coarse).extend(paths)
+    return -factor * tally.mean + 0.0, factor * tally.stderr
+
+
+def _even(counts: Indices, least: int) -> Indices:
+    """Unless they are all below the `least`."""
+    return counts + counts % 2 if counts.max() >= least else counts
+
+
+def _part(paths: int, divisor: int) -> int:
+    return min(paths, max(paths // divisor, 2**14))
+
+
+def _pilot_paths(paths: int) -> int:
+    return 512 * int(np.clip(paths // 8192, 4, 64))
+
+
+def _fit_paths(simulation: Simulation, paths: int, counts: Indices) -> int:
+    product = simulation.product
+    rights = counts.sum() + len(counts) if product.american else len(counts) + 1
+    fits = _RECORDED // (rights * (8 + 2 * product.dynamics.dimension))
+    return 2 * (int(max(min(max(paths // 2, 2**14), 2**17, fits), 2**11)) // 2)
