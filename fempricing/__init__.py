@@ -57,6 +57,7 @@ from fempricing.models import (
 from fempricing.montecarlo import MonteCarloResult, monte_carlo
 from fempricing.plotting import plot_mesh
 from fempricing.pricing import Region, Settings, Solution, price, solve
+from fempricing.studies import Comparison, CrossValidation, cross_validate
 from fempricing.support.warnings import ConvergenceWarning, FallbackWarning
 
 __version__ = "0.1.0"
@@ -74,10 +75,12 @@ __all__ = [
     "Box",
     "Call",
     "Cash",
+    "Comparison",
     "ConvergenceWarning",
     "ConvertibleBond",
     "Coupon",
     "CreditSpread",
+    "CrossValidation",
     "Diffusion",
     "DigitalCall",
     "DigitalPut",
@@ -117,6 +120,7 @@ __all__ = [
     "SteinStein",
     "VolSurface",
     "WorstOf",
+    "cross_validate",
     "monte_carlo",
     "plot_mesh",
     "price",

@@ -7,9 +7,11 @@ import typer
 
 from fempricing import __version__
 from fempricing.cli.price import price
+from fempricing.cli.validate import validate
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(price)
+app.command()(validate)
 
 
 def _show_version(wanted: bool) -> None:
@@ -18,7 +20,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-# With a callback, typer keeps a lone command as a subcommand.
 @app.callback(context_settings={"help_option_names": ["-h", "--help"]})
 def _program(
     version: Annotated[

@@ -18,6 +18,7 @@ class Exit(IntEnum):
     NOT_CONVERGED = 1
     BAD_INPUT = 2
     FAILED = 3
+    DISAGREE = 4
     INTERRUPTED = 130
 
 

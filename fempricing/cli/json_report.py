@@ -1,4 +1,4 @@
-"""A solution for a program to read, under the names that it has in Python."""
+"""A result for a program to read, under the names that it has in Python."""
 
 import json
 import math
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fempricing import Iteration, Solution
+from fempricing import Comparison, CrossValidation, Iteration, MonteCarloResult, Solution
 
 _KEYS = (
     "variables",
@@ -25,11 +25,16 @@ _KEYS = (
     "dofs",
     "seconds",
 )
+_PROPERTIES: dict[type, list[str]] = {
+    Iteration: ["error"],
+    MonteCarloResult: ["error"],
+    Comparison: ["agrees"],
+    CrossValidation: ["verdict"],
+}
 
 
-def json_report(solution: Solution) -> str:
-    content = {key: _plain(getattr(solution, key)) for key in _KEYS}
-    return json.dumps(content, indent=2, allow_nan=False)
+def json_report(result: Solution | CrossValidation) -> str:
+    return json.dumps(_plain(result), indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
@@ -38,9 +43,12 @@ def _plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, Solution):
+        return {key: _plain(getattr(value, key)) for key in _KEYS}
     if is_dataclass(value):
         names = [field.name for field in fields(value) if not field.name.startswith("_")]
-        if isinstance(value, Iteration):
-            names.append("error")
+        names += _PROPERTIES.get(type(value), [])
         return {name: _plain(getattr(value, name)) for name in names}
     return None if isinstance(value, float) and not math.isfinite(value) else value

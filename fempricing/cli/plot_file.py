@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from fempricing import Solution
+from fempricing import CrossValidation, Solution
 from fempricing.cli.exits import InputError
 
 
@@ -24,8 +24,8 @@ def check_plot_path(path: Path) -> None:
         raise InputError(f"--plot {path}: no permission to write to {nearest}")
 
 
-def save_plot(solution: Solution, path: Path) -> None:
+def save_plot(result: Solution | CrossValidation, path: Path) -> None:
     try:
-        solution.plot(path)
+        result.plot(path)
     except (OSError, RuntimeError, ValueError) as error:  # RuntimeError: .pgf with no LaTeX
         raise InputError(f"--plot {path}: the figure was not saved: {error}") from error

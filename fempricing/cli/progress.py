@@ -42,12 +42,15 @@ class Progress:
             self._status.stop()
 
     def __call__(self, record: Iteration) -> None:
+        self._solves += 1
+        self.say(
+            f"solve {self._solves}: {record.dofs} unknowns, "
+            f"error/tolerance {record.excess:.3g}, {record.seconds:.1f} s"
+        )
+
+    def say(self, text: str) -> None:
         with self._lock:
-            self._solves += 1
-            self._text = (
-                f"solve {self._solves}: {record.dofs} unknowns, "
-                f"error/tolerance {record.excess:.3g}, {record.seconds:.1f} s"
-            )
+            self._text = text
             if self._showing:
                 self._show()
 

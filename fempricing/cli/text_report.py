@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from fempricing import Box, Settings, Solution
-from fempricing.cli import digits
+from fempricing.support import digits
 
 _GAP = 3
 _INDENT = 11
@@ -94,10 +94,7 @@ def _render(columns: list[_Column]) -> str:
 
 def _summary(solution: Solution, width: int) -> list[str]:
     worst = int(np.argmax(solution.error / np.maximum(solution.tolerance, 1e-300)))
-    state = ", ".join(
-        f"{name} = {digits.exact(x)}"
-        for name, x in zip(solution.variables, solution.at[worst], strict=True)
-    )
+    state = digits.state(solution.variables, solution.at[worst])
     error, tolerance = map(digits.error_size, (solution.error[worst], solution.tolerance[worst]))
     shares = [f"{name} {digits.error_size(x[worst])}" for name, x in solution.shares.items()]
     settings = _settings(solution.settings) if solution.settings else ["no equation to solve"]

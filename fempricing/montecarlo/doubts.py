@@ -31,3 +31,9 @@ def doubt(simulation: Simulation, tally: Tally) -> str:
     if material and tally.samples >= 100 and tally.contributors < _FEWEST_CONTRIBUTORS:
         return "one or two paths make up most of the variance"
     return ""
+
+
+def resolution(tally: Tally) -> float:
+    """The share in the mean of one sample as large as the mean, or as those of the variance."""
+    typical = math.sqrt(tally.squares / tally.contributors)
+    return max(abs(tally.mean), typical) / tally.samples

@@ -9,20 +9,13 @@ import numpy as np
 
 from fempricing.contracts import Contract, check_contract
 from fempricing.models.sde import Model, check_model
-from fempricing.montecarlo import multilevel, single_level
-from fempricing.montecarlo.dynamics import dynamics_of
-from fempricing.montecarlo.dynamics.base import GENERAL_SCHEMES
 from fempricing.montecarlo.kernels import choose_device
-from fempricing.montecarlo.noise import Sampling
-from fempricing.montecarlo.products import product_of
-from fempricing.montecarlo.result import Estimate, MonteCarloResult
-from fempricing.montecarlo.simulation import Simulation
+from fempricing.montecarlo.result import MonteCarloResult
 from fempricing.support import checks
 from fempricing.support.runtime import small_arrays
-from fempricing.support.warnings import ConvergenceWarning, warn
 
-_PATHS = 100_000
-_LIMITS = {"paths": 2**34, "steps": 100_000, "fit_paths": 10**7, "threads": 1024, "chunk": 2**62}
+_PATHS, _SECONDS = 100_000, 60.0
+LIMITS = {"paths": 2**34, "steps": 100_000, "fit_paths": 10**7, "threads": 1024, "chunk": 2**62}
 
 
 @small_arrays()
@@ -67,70 +60,35 @@ def monte_carlo(
     started = time.perf_counter()
     check_model(model)
     check_contract(contract)
-    sde = model.sde()
-    states = sde.states("at", at)
+    states = model.sde().states("at", at)
     paths, steps, fit_paths, threads, chunk = map(
-        _count, _LIMITS, (paths, steps, fit_paths, threads, chunk)
+        _count, LIMITS, (paths, steps, fit_paths, threads, chunk)
     )
     for name, flag in {"antithetic": antithetic, "control": control, "sobol": sobol}.items():
         if not isinstance(flag, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, got {flag!r}")
-    sampling = Sampling(_seed(seed), bool(antithetic), bool(sobol))
-    dynamics = dynamics_of(model, states, contract.maturity)
-    product = product_of(contract, dynamics, states)
-    if scheme is None:  # Milstein's strong order is what makes the levels cheap
-        improved = target_error is not None and sde.dimension == 1 and not dynamics.exact
-        scheme = "milstein" if improved and dynamics.scheme != "exact" else dynamics.scheme
-    valid = dict.fromkeys([dynamics.scheme, *GENERAL_SCHEMES])
-    checks.choice(f"scheme for {type(model).__name__},", scheme, valid)
-    if fit_paths is not None and not product.exercisable:
-        raise ValueError(f"fit_paths={fit_paths} is for a contract with early exercise")
-    _check_target(target_error, max_seconds, paths, sampling, product.exercisable)
-    runner = choose_device(device, threads, chunk)
-    simulations = [Simulation(product, scheme, state, sampling, runner) for state in states.T]
+    _check_target(target_error, max_seconds, paths, sobol)
+    from fempricing.montecarlo import job  # with the references that it uses, slow to load
 
-    if target_error is None:
-        paths = sampling.rounded(paths or _PATHS)
-        count = steps or max(single_level.chosen_steps(s, paths, control) for s in simulations)
-        found = [
-            single_level.estimate(simulation, paths, count, steps is None, control, fit_paths)
-            for simulation in simulations
-        ]
-    else:
-        end, found = started + (max_seconds or 60.0), []
-        for k, simulation in enumerate(simulations):
-            now = time.perf_counter()
-            deadline = now + (end - now) / (len(simulations) - k)
-            found.append(multilevel.estimate(simulation, target_error, steps, control, deadline))
-
-    used = {name for simulation in simulations for name in simulation.pilot.weights}
-    controls = ["assets"] * bool(used - {"proxy"}) + [product.proxy or ""] * ("proxy" in used)
-    levels = [level for estimate in found for level in estimate.levels]
-    columns = np.array([(e.value, e.stderr, e.bias, e.bias_stderr) for e in found]).T
-    value, stderr, bias, bias_stderr = np.ascontiguousarray(columns)
-    return MonteCarloResult(
-        states.T,
-        sde.variables,
-        value,
-        stderr,
-        bias,
-        bias_stderr,
-        converged=_trusted(found),
-        paths=max(level.paths for level in levels),
-        steps=max(level.steps for level in levels),
-        scheme=scheme,
-        controls=tuple(controls),
-        levels=tuple(estimate.levels for estimate in found),
-        device=runner.name,
-        seed=sampling.seed,
-        seconds=time.perf_counter() - started,
-        _independent=min(estimate.independent for estimate in found),
+    request = job.Request(
+        _seed(seed),
+        bool(antithetic),
+        bool(control),
+        bool(sobol),
+        paths or _PATHS,
+        steps,
+        scheme,
+        target_error,
+        fit_paths,
+        started,
+        max_seconds or _SECONDS,
     )
+    return job.run(model, contract, states, request, choose_device(device, threads, chunk))
 
 
 def _count(name: str, value: Any) -> int | None:
-    if value is not None and (value := checks.count(name, value)) > _LIMITS[name]:
-        raise ValueError(f"{name} must be at most {_LIMITS[name]:,}, got {value:,}")
+    if value is not None and (value := checks.count(name, value)) > LIMITS[name]:
+        raise ValueError(f"{name} must be at most {LIMITS[name]:,}, got {value:,}")
     return value
 
 
@@ -144,9 +102,7 @@ def _seed(seed: Any) -> int:
     return int(seed)
 
 
-def _check_target(
-    target: Any, max_seconds: Any, paths: int | None, sampling: Sampling, exercisable: bool
-) -> None:
+def _check_target(target: Any, max_seconds: Any, paths: int | None, sobol: bool) -> None:
     if target is None:
         if max_seconds is not None:
             raise ValueError(f"max_seconds={max_seconds!r} is the budget of a target_error")
@@ -156,21 +112,5 @@ def _check_target(
         checks.positive("max_seconds", max_seconds)
     if paths is not None:
         raise ValueError(f"give paths or target_error, not both: got {paths} and {target}")
-    if sampling.sobol:
+    if sobol:
         raise ValueError("target_error adds paths as it goes, which Sobol points do not allow")
-    if exercisable:
-        raise ValueError(
-            "target_error cannot be met with early exercise, because more levels do not remove the "
-            "bias of a fitted policy; give paths"
-        )
-
-
-def _trusted(found: list[Estimate]) -> bool:
-    doubts = [(k, estimate.doubt) for k, estimate in enumerate(found) if estimate.doubt]
-    if doubts:
-        k, reason = doubts[0]
-        where = f" at state {k}" * (len(found) > 1) + f" and {len(doubts) - 1} more" * (
-            len(doubts) > 1
-        )
-        warn(f"Monte Carlo has not converged{where}: {reason}", ConvergenceWarning)
-    return not doubts

@@ -3,12 +3,11 @@
 A policy is fitted backwards on paths of its own, and then followed on the paths that are priced. So
 the price is that of a policy that could be followed: for the holder's rights alone, a lower bound.
 
-What is regressed is the value of waiting less the payoff, on a quadratic spline in the first
-feature and low powers of the others. The assets' next gains are regressors too. Their mean is zero,
-so taking their part out hedges the fitting paths, and removes most of the noise.
+Each right has two regressions. The first finds the hedge: how many of each asset to hold until the
+next right. Its gains have mean zero, so taking them out removes most of the noise and no value, on
+both sets of paths. The second finds the value of waiting less the payoff, where there is a payoff.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -16,41 +15,28 @@ from typing import Any
 
 import numpy as np
 
-from fempricing.montecarlo.dynamics.base import Vector, dot
+from fempricing.montecarlo.dynamics.base import dot
 from fempricing.montecarlo.kernels.device import on_host
 from fempricing.montecarlo.kernels.program import Operation
 from fempricing.montecarlo.kernels.tracing import Constants, Registers
 from fempricing.montecarlo.lane import Lane
 from fempricing.montecarlo.products.base import Product
+from fempricing.montecarlo.regression import Basis, least_squares
 from fempricing.support.arrays import Array
 
-_KNOTS = {True: (0.05, 0.2, 0.4, 0.6, 0.8, 0.95), False: (0.15, 0.5, 0.85)}
-"""Quantiles of the first feature, for the full basis and for a poorer one."""
-_CROSSED = 3
-"""How many of the other features are multiplied by each other."""
-_MOST_HEDGES = 8
+FULL = Basis("", (0.05, 0.2, 0.4, 0.6, 0.8, 0.95), 3)
+POORER = Basis("", (0.15, 0.5, 0.85), 2)
+_HEDGE = Basis("hedge ", (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95), 1)
+_MOST_HEDGES = 6
 _FLOWS = ("payoff", "weight", "discount", "value", "cash")
+_NEVER = 1e30
 
 
-def _standard(features: Vector, c: Constants) -> Vector:
-    """Held within the range that was fitted, beyond which a polynomial means nothing."""
-    return [
-        (np.minimum(np.maximum(value, c["least"][k]), c["most"][k]) - c["centre"][k])
-        * c["scale"][k]
-        for k, value in enumerate(features)
-    ]
-
-
-def _basis(standard: Vector, knots: Vector, full: bool) -> Vector:
-    """Without the constant."""
-    u, *others = standard
-    hinges = [np.maximum(u - knot, 0.0) for knot in knots]
-    terms = [u, u * u, *(hinge * hinge for hinge in hinges)]
-    for k, s in enumerate(others):
-        terms += [s, s * s, s * u]
-        if full and k < _CROSSED:
-            terms += [s * s * s, s * s * u, s * u * u, *(s * h * h for h in hinges[1::2])]
-    return terms + [a * b for a, b in itertools.combinations(others[:_CROSSED], 2)]
+def _hedges(product: Product) -> int:
+    """Only the exact step of a strict local martingale has gains whose mean is not zero."""
+    dynamics = product.dynamics
+    fair = dynamics.martingale or dynamics.scheme != "exact"
+    return min(dynamics.sde.assets, _MOST_HEDGES) * fair
 
 
 def _decision(payoff: Any, premium: Any, c: Constants) -> tuple[Any, Any, Any]:
@@ -64,22 +50,38 @@ def _decision(payoff: Any, premium: Any, c: Constants) -> tuple[Any, Any, Any]:
 
 
 class Policy:
-    """Follows the `rules`, one for each right in turn."""
+    """Follows the `rules`, one for each right in turn. The hedge's gains add up in `delta`."""
 
-    def __init__(self, product: Product, rules: Sequence[Constants], full: bool) -> None:
-        self._product, self._rules, self._full = product, rules, full
-        self._operation = Operation(self._follow)
+    def __init__(self, product: Product, rules: Sequence[Constants], basis: Basis) -> None:
+        self._product, self._rules, self._basis = product, rules, basis
+        self._operations = Operation(self._follow), Operation(self._rebalance)
 
     def decide(self, lane: Lane, terms: Constants) -> None:
-        lane.add(self._operation, {**terms, **self._rules[lane.rights]})
+        for operation in self._operations:
+            lane.add(operation, {**terms, **self._rules[lane.rights]})
+
+    def finish(self, lane: Lane) -> None:
+        lane.add(Operation(self._collect))
 
     def _follow(self, r: Registers, c: Constants) -> None:
-        terms = _basis(_standard(self._product.features(r, c), c), c["knots"], self._full)
-        premium = c["coefficients"][0] + dot(c["coefficients"][1:], terms)
+        premium = dot(c["premium"], self._basis.terms(self._product.features(r, c), c))
         ends, value, cash = _decision(r["payoff"], premium, c)
         stake = r["weight"] * r["discount"]
         r["value"], r["cash"] = r["value"] + stake * value, r["cash"] + stake * cash
         r["weight"] = np.where(ends, 0.0, r["weight"])
+
+    def _collect(self, r: Registers, c: Constants) -> None:
+        for i in range(_hedges(self._product)):
+            r["delta"] = r["delta"] + r[f"held{i}"] * (r[f"hedge{i}"] - r[f"collected{i}"])
+            r[f"collected{i}"] = r[f"hedge{i}"]
+
+    def _rebalance(self, r: Registers, c: Constants) -> None:
+        """`hedge` counts a knock-in that waits too, of which nothing is held."""
+        self._collect(r, c)
+        terms = _HEDGE.terms(self._product.features(r, c), c)
+        share = r["weight"] / np.maximum(r["weight"] + r["waiting"], 1e-300)
+        for i in range(_hedges(self._product)):
+            r[f"held{i}"] = share * dot(c[f"holding{i}"], terms)
 
 
 class Recorder:
@@ -89,8 +91,7 @@ class Recorder:
     """
 
     def __init__(self, product: Product, paths: int) -> None:
-        self._product, self._paths = product, paths
-        self._hedges = min(product.dynamics.sde.assets, _MOST_HEDGES)
+        self._product, self._paths, self._hedges = product, paths, _hedges(product)
         self._terms: list[Constants] = []
         self._records: dict[int, Array] = {}
         self._keep = Operation(partial(self._record, True), fused=False)
@@ -118,7 +119,7 @@ class Recorder:
         r["waiting"] = r["value"] = r["cash"] = 0.0
         r.set_vector("hedge", [0.0] * self._hedges)
 
-    def policy(self, full: bool) -> Policy:
+    def policy(self, basis: Basis) -> Policy:
         """Once the paths have run."""
         count, flows = len(self._terms), len(_FLOWS)
         records = [self._records[k] for k in range(count + 1)]
@@ -135,61 +136,28 @@ class Recorder:
             payoff, features = here[0], here[flows + self._hedges :]
             carry = after[1] * after[2]
             value, cash = after[3] + carry * value, after[4] + carry * cash
-            threshold = -math.inf if losses or terms["call"] < math.inf else 0.0
-            chosen = np.flatnonzero(alive[k] & (np.maximum(payoff, terms["put"]) > threshold))
-            target = (value + cash / terms["credit"] - payoff)[chosen]
-            gains = after[flows : flows + self._hedges, chosen]
-            rule, premium, hedged = _regress(features[:, chosen], gains, target, full)
-            rules.append(rule := rule | {"threshold": threshold})
-            ends, paid, in_cash = _decision(payoff[chosen], premium, {**terms, **rule})
-            value[chosen] = np.where(ends, paid, value[chosen] - hedged)
-            cash[chosen] = np.where(ends, in_cash, cash[chosen])
-        return Policy(self._product, rules[::-1], full)
+            living, waiting = np.flatnonzero(alive[k]), value + cash / terms["credit"]
+            gains = after[flows : flows + self._hedges, living]
+            rule, gained = _fit_hedge(features[:, living], gains, waiting[living])
+            value[living] -= gained
+            waiting[living] -= gained
+            rule["threshold"] = -math.inf if losses or terms["call"] < math.inf else 0.0
+            chosen = living[np.maximum(payoff[living], terms["put"]) > rule["threshold"]]
+            rule |= basis.place(features[:, chosen])
+            columns = np.array(basis.terms(list(features[:, chosen]), rule))
+            weights = least_squares(columns, (waiting - payoff)[chosen])
+            weights[0] += _NEVER * (not chosen.size)
+            rules.append(rule | {"premium": weights.tolist()})
+            ends, paid, in_cash = _decision(payoff[chosen], weights @ columns, {**terms, **rule})
+            value[chosen[ends]], cash[chosen[ends]] = paid[ends], in_cash[ends]
+        return Policy(self._product, rules[::-1], basis)
 
 
-def _regress(
-    features: Array, gains: Array, target: Array, full: bool
-) -> tuple[dict[str, Any], Array, Array]:
-    """The rule; and on each path its premium, and the part of the target that the gains explain."""
-    count = len(target)
-    sample = np.sort(
-        features[:, :: max(count // 4096, 1)] if count else features @ np.zeros((0, 1))
-    )
-    least, low, centre, high, most, *knots = (
-        sample[:, int(share * (sample.shape[1] - 1))]
-        for share in (0.0005, 0.1, 0.5, 0.9, 0.9995, *_KNOTS[full])
-    )
-    spread = np.maximum(high - low, (most - least) / 20)
-    scale = (spread > 1e-6 * np.abs(centre)) / np.maximum(spread, 1e-300)
-    limits = {"least": least, "most": most, "centre": centre, "scale": scale}
-    rule = {name: values.tolist() for name, values in limits.items()}
-    rule["knots"] = [(knot[0] - centre[0]) * scale[0] for knot in knots]
-    standard = _standard(list(features), rule)
-    terms = [np.ones(count), *_basis(standard, rule["knots"], full)]
-    if count < 4 * len(terms):  # too few to fit a shape: their mean, or with none, wait
-        level = target.mean() if count else 1e30
-        rule["coefficients"] = [level] + [0.0] * (len(terms) - 1)
-        return rule, np.full(count, level), np.zeros(count)
-    u, *others = standard
-    shapes = [
-        1.0,
-        u,
-        u * u,
-        *(np.maximum(u - knot, 0) for knot in rule["knots"][1::2]),
-        *others[:2],
-    ]
-    columns = np.array(terms + [gain * shape for gain in gains for shape in shapes])
-    weights = least_squares(columns, target)
-    rule["coefficients"] = weights[: len(terms)].tolist()
-    parts = (slice(len(terms)), slice(len(terms), None))
-    premium, hedged = (weights[part] @ columns[part] for part in parts)
-    return rule, premium, hedged
-
-
-def least_squares(columns: Array, target: Array) -> Array:
-    """The weights of the rows of `columns`, which may be zero or depend on each other."""
-    gram = columns @ columns.T
-    size = np.sqrt(np.diag(gram))
-    inverse = (size > 0) / np.maximum(size, 1e-150)
-    scaled = inverse[:, None] * gram * inverse + 1e-11 * np.eye(len(gram))
-    return inverse * np.linalg.solve(scaled, inverse * (columns @ target))
+def _fit_hedge(features: Array, gains: Array, value: Array) -> tuple[dict[str, Any], Array]:
+    """The rule, and its gain on each path."""
+    rule = _HEDGE.place(features)
+    terms = np.array(_HEDGE.terms(list(features), rule))
+    columns = np.vstack([terms, *(gain * terms for gain in gains)])
+    holdings = least_squares(columns, value).reshape(-1, len(terms))[1:]
+    rule |= {f"holding{i}": row.tolist() for i, row in enumerate(holdings)}
+    return rule, holdings.ravel() @ columns[len(terms) :]

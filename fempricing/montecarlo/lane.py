@@ -17,6 +17,9 @@ class Decider(Protocol):
     def decide(self, lane: "Lane", terms: Constants) -> None:
         """Add what happens at the lane's next right, whose payoff is in its registers."""
 
+    def finish(self, lane: "Lane") -> None:
+        """Add what happens after the last payment."""
+
 
 class Lane:
     """It steps between the `edges`, on so many `normals` a step.

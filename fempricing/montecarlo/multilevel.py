@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from fempricing.montecarlo.doubts import doubt, guarded_stderr
+from fempricing.montecarlo.doubts import doubt, guarded_stderr, resolution
 from fempricing.montecarlo.kernels.program import BLOCK
 from fempricing.montecarlo.result import Estimate, Level
 from fempricing.montecarlo.simulation import LEVEL, Grid, Simulation
@@ -22,14 +22,12 @@ _GROWTH = 16
 """The most that a level grows by before its variance is looked at again."""
 
 
-def estimate(
-    simulation: Simulation, target: float, steps: int | None, control: bool, deadline: float
-) -> Estimate:
+def estimate(simulation: Simulation, target: float, steps: int | None, deadline: float) -> Estimate:
     product = simulation.product
     exact = (simulation.exact_steps and product.exact) or not product.maturity
     plain = simulation.exact_steps or product.dynamics.brownian
     counts = product.timeline.counts(steps or (1 if plain else max(4, 4 * product.maturity)))
-    simulation.run_pilot(Grid(counts), _FIRST_PATHS, control)
+    simulation.run_pilot(Grid(counts), _FIRST_PATHS)
     tallies: list[Tally] = []
     base, ratio = int(counts.sum()), 2**product.order
 
@@ -80,6 +78,7 @@ def estimate(
         bias / (ratio - 1),
         error / (ratio - 1),
         tallies[0].samples,
+        max(map(resolution, tallies)),
         f"target_error={target:g} was missed: {missed}"
         if missed
         else doubt(simulation, tallies[0]),

@@ -29,6 +29,7 @@ class Sampling:
     seed: int
     antithetic: bool
     sobol: bool
+    control: bool
 
     @property
     def group(self) -> int:

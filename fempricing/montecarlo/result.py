@@ -30,6 +30,8 @@ class Estimate:
     bias: float
     bias_stderr: float
     independent: int
+    resolution: float
+    """How far one rare path moves the value."""
     doubt: str
     """Why the errors may not hold, or the target was missed."""
 
@@ -71,6 +73,16 @@ class MonteCarloResult:
     seed: int
     seconds: float
     _independent: int = field(repr=False)
+    _resolution: Array = field(repr=False)
+
+    @property
+    def error(self) -> Array:
+        """An absolute bound that should fail at a state about once in 10,000 runs.
+
+        It is that interval's reach; the bias again, in case its order is lower than was assumed;
+        and ten rare paths, which is how many may be due when none came.
+        """
+        return self.interval(1 - 1e-4)[1] - self.value + np.abs(self.bias) + 10 * self._resolution
 
     def interval(self, confidence: float = 0.95) -> tuple[Array, Array]:
         """The ends of Student's interval for the true price, widened by the bias and its error."""

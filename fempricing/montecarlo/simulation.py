@@ -1,19 +1,20 @@
 """A model and a contract from one state: its programs, its exercise policy and its controls."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from fempricing.montecarlo.dynamics.base import dot
-from fempricing.montecarlo.exercise import Policy, Recorder, least_squares
+from fempricing.montecarlo.exercise import Policy, Recorder
 from fempricing.montecarlo.kernels.device import Chunk, Device, on_host
 from fempricing.montecarlo.kernels.program import Binding, Operation, Program
 from fempricing.montecarlo.kernels.tracing import Constants, Registers
 from fempricing.montecarlo.lane import Decider, Lane, rows
 from fempricing.montecarlo.noise import Noise, Sampling
 from fempricing.montecarlo.products.base import Product
+from fempricing.montecarlo.regression import Basis, least_squares
 from fempricing.montecarlo.tally import OVERFLOW, Tally
 from fempricing.support.arrays import Array, Indices
 
@@ -58,6 +59,7 @@ class Simulation:
         self._step = Operation(partial(dynamics.step, scheme), dynamics.fused)
         self._controls = [f"hedge{i}" for i in range(dynamics.sde.assets) if dynamics.martingale]
         self._controls += ["proxy"] * (self.exact_steps and product.proxy is not None)
+        self._controls += ["delta"] * (dynamics.martingale and product.exercisable)
         self._total = Operation(self._sample)
 
     def tally(
@@ -69,17 +71,17 @@ class Simulation:
         centre = 0.0 if coarse else self.pilot.mean
         return Tally(self.device, program, sampling.group, centre, replicate)
 
-    def fit(self, counts: Indices, paths: int, full: bool) -> Policy:
+    def fit(self, counts: Indices, paths: int, basis: Basis) -> Policy:
         recorder = Recorder(self.product, paths)
-        plain = Sampling(self.sampling.seed, self.sampling.antithetic, sobol=False)
-        program = self.program(plain, (FIT, full), paths, Grid(counts, recorder))
+        plain = replace(self.sampling, sobol=False)
+        program = self.program(plain, (FIT, basis.degree), paths, Grid(counts, recorder))
         for _ in self.device.run(program, range(paths), lambda chunk: None):
             pass
-        return recorder.policy(full)
+        return recorder.policy(basis)
 
-    def run_pilot(self, grid: Grid, paths: int, control: bool) -> None:
+    def run_pilot(self, grid: Grid, paths: int) -> None:
         self.pilot, names = Pilot(), ["sample", "x0", *self._controls]
-        plain = Sampling(self.sampling.seed, self.sampling.antithetic, sobol=False)
+        plain = replace(self.sampling, sobol=False)
 
         def read(chunk: Chunk) -> Array:
             return np.array([on_host(chunk.read(name))[: chunk.count] for name in names])
@@ -98,7 +100,7 @@ class Simulation:
             moves = np.abs(controls).max(axis=1) > 1e-11 * np.abs(self.state[0])
             sound = np.abs(means) <= _IMPLAUSIBLE * deviations / math.sqrt(len(samples))
             missed = bool(np.any(moves & ~sound))
-            if control and (used := np.flatnonzero(moves & sound)).size:
+            if self.sampling.control and (used := np.flatnonzero(moves & sound)).size:
                 found = least_squares((controls - means[:, None])[used], samples - samples.mean())
                 weights = {self._controls[k]: w for k, w in zip(used, found.tolist(), strict=True)}
         centre = samples[0] + (samples - samples[0]).mean()  # exact if all are the same
@@ -136,7 +138,7 @@ class Simulation:
         weights = [self.pilot.weights.get(name, 0.0) for name in self._controls]
         for lane, sign in zip(lanes, (1.0, -1.0), strict=False):
             product.finish(lane, self.state)
-            if isinstance(lane.decider, Recorder):
+            if lane.decider:
                 lane.decider.finish(lane)
             shared = Binding(lane.prefix, {"sample": "sample"})
             program.add(self._total, shared, {"weights": weights, "sign": sign})

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from fempricing.montecarlo.doubts import doubt, guarded_stderr
+from fempricing.montecarlo.doubts import doubt, guarded_stderr, resolution
+from fempricing.montecarlo.exercise import FULL, POORER
 from fempricing.montecarlo.result import Estimate, Level
 from fempricing.montecarlo.simulation import BIAS, PRICE, SEARCH, Grid, Simulation
 from fempricing.support.arrays import Indices
@@ -16,7 +17,7 @@ _RECORDED = 2**26
 """The most numbers that a fit keeps by default: 256 MB."""
 
 
-def chosen_steps(simulation: Simulation, paths: int, control: bool) -> int:
+def chosen_steps(simulation: Simulation, paths: int) -> int:
     product, sampling = simulation.product, simulation.sampling
     if (simulation.exact_steps and product.exact) or not product.maturity:
         return 1
@@ -24,7 +25,7 @@ def chosen_steps(simulation: Simulation, paths: int, control: bool) -> int:
         return 16 * int(np.clip(round(math.sqrt(paths / 6250)), 2, 16))
     steps, trial = _FEWEST_STEPS, sampling.rounded(_part(paths, 16))
     grid = Grid(_even(product.timeline.counts(steps), 2))
-    simulation.run_pilot(grid, _pilot_paths(paths), control)
+    simulation.run_pilot(grid, _pilot_paths(paths))
     stderr = simulation.tally((SEARCH, 0), trial, grid).extend(trial).stderr
     target = _BIAS_SHARE * stderr * (trial / paths) ** (0.75 if sampling.sobol else 0.5)
     target, needed = max(target, 1e-9 * abs(simulation.pilot.mean), 1e-300), float(_MOST_STEPS)
@@ -44,7 +45,6 @@ def estimate(
     paths: int,
     steps: int,
     chosen: bool,
-    control: bool,
     fit_paths: int | None,
 ) -> Estimate:
     """Steps that were `chosen` for the user may be rounded up, to make the bias cheap."""
@@ -56,17 +56,18 @@ def estimate(
     grid, rival = Grid(counts), None
     if product.exercisable:  # the rival has half of the steps, and a poorer policy
         fit, fewer = fit_paths or _fit_paths(simulation, paths, counts), counts // (1 + stepped)
-        grid = Grid(counts, simulation.fit(counts, fit, full=True))
-        rival = Grid(fewer, simulation.fit(fewer, max(fit // 4, 2), full=False))
-    simulation.run_pilot(grid, _pilot_paths(paths), control)
+        grid = Grid(counts, simulation.fit(counts, fit, FULL))
+        rival = Grid(fewer, simulation.fit(fewer, max(fit // 4, 2), POORER))
+    simulation.run_pilot(grid, _pilot_paths(paths))
     tally = simulation.tally((PRICE,), paths, grid).extend(paths)
     bias = error = 0.0
     if stepped or rival:
-        part = simulation.sampling.rounded(_part(paths, 8))
+        part = simulation.sampling.rounded(_part(paths, 4 if rival else 8))
         bias, error = _bias(simulation, (BIAS,), part, grid, rival)
     stderr, count = guarded_stderr(simulation, tally), int(counts.sum())
     level = Level(count, paths, tally.mean, stderr, count * paths)
-    return Estimate((level,), stderr, bias, error, tally.independent, doubt(simulation, tally))
+    trust = tally.independent, resolution(tally), doubt(simulation, tally)
+    return Estimate((level,), stderr, bias, error, *trust)
 
 
 def _bias(

@@ -37,7 +37,7 @@ def price(
     forward = spot * (carry(model.dividend_yield, maturity) / discount)
     random = model.xi > 0 and maturity > 0
     total = np.array([0.0 if random else _total_variance(model, maturity, y) for y in vol])
-    transform = partial(_log_transform, model, maturity)
+    transform = partial(log_transform, model, maturity)
     return discount * fourier.expectation(payoff, forward, vol, transform, total, random)
 
 
@@ -47,7 +47,8 @@ def _total_variance(model: MeanReverting, maturity: float, start: float) -> floa
     return integral("y", lambda t: model.theta + gap * np.exp(-model.kappa * t), maturity, power=2)
 
 
-def _log_transform(model: MeanReverting, maturity: float, vol: Array, z: Any) -> Any:
+def log_transform(model: MeanReverting, maturity: float, vol: Array, z: Any) -> Any:
+    """ln ψ(z), from the volatility `vol` today."""
     kappa, xi, rho, pull = model.kappa, model.xi, model.rho, model.kappa * model.theta * maturity
     q, k = z * z + 0.25, kappa - rho * xi / 2
     b = (k - 1j * rho * xi * z) * maturity

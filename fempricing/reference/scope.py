@@ -9,6 +9,9 @@ from fempricing.models import CEV, BlackScholes, LocalVol, MultiAsset
 from fempricing.models.sde import Model
 from fempricing.models.single_asset import SingleAsset
 from fempricing.models.stochastic_rate import StochasticRate
+from fempricing.support import checks
+
+_MOST_WORK = 1e9
 
 
 class Constants(NamedTuple):
@@ -57,3 +60,17 @@ def require_constants(method: str, model: Model, maturity: float) -> Constants:
     if model.sde().dividends:
         raise ValueError(f"{method} takes no dated dividends before the maturity, got {model!r}")
     return found
+
+
+def grid_size(name: str, value: Any, fewest: int, most: int) -> int:
+    """A number of nodes or steps, within the limits of a method."""
+    count = checks.count(name, value)
+    if not fewest <= count <= most:
+        raise ValueError(f"{name} must be between {fewest} and {most}, got {value}")
+    return count
+
+
+def require_affordable(points: int, steps: int) -> None:
+    """Refuse a run of more than minutes. A step costs what a thousand points do, at the least."""
+    if max(points, 1000) * steps > _MOST_WORK:
+        raise ValueError(f"{steps} steps on {points} nodes would take too long; take fewer")

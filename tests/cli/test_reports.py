@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import fempricing as fp
-from fempricing.cli import digits
 from fempricing.cli.json_report import json_report
 from fempricing.cli.text_report import text_report
+from fempricing.support import digits
 
 
 @pytest.fixture(scope="module")

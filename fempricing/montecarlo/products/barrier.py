@@ -64,12 +64,12 @@ class Watch:
         if self.continuous:
             self._bridge.leave(lane, c)
 
-    def reach(self, lane: Lane) -> None:
+    def reach(self, lane: Lane, **changed: float) -> None:
         """The payoff at the step's end has the mean of that at the hit, to first order."""
         if self.continuous:
             if self._offer:
                 self._offer(lane)
-            lane.add(self._cross[lane.halves], self._constants)
+            lane.add(self._cross[lane.halves], self._constants, **changed)
 
     def finish(self, lane: Lane) -> None:
         if self._knocks_in:

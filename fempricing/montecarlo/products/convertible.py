@@ -16,6 +16,8 @@ from fempricing.montecarlo.kernels.program import Operation
 from fempricing.montecarlo.kernels.tracing import Constants, Registers
 from fempricing.montecarlo.lane import Lane
 from fempricing.montecarlo.products import base
+from fempricing.montecarlo.products.barrier import Watch
+from fempricing.montecarlo.products.underlyings import Level
 from fempricing.reference.bond_terms import BondTerms
 from fempricing.support.arrays import Array
 
@@ -27,21 +29,33 @@ class Convertible(base.Product):
         super().__init__(dynamics, bond.maturity, self._terms.dates, contracts.American())
         self._hazard = credit if isinstance(credit, contracts.Hazard) else contracts.Hazard(0)
         self._spread = credit.spread if isinstance(credit, contracts.CreditSpread) else 0.0
-        if any(call.window[1] > call.start for call in bond.calls):
-            self.order = 0.5  # the steps overshoot the spot at which it is called
+        # In a call window the bond is worth the call price where the shares are. That spot is a
+        # barrier, which the steps would overshoot by √dt.
+        self._watch = Watch(dynamics, contracts.KnockOut(upper=1.0), Level.spot(), None)
 
     def constants(self, edges: Array) -> dict[str, Any]:
         own, hazard = self.dynamics.constants(edges), self._hazard
         growth = own["growth0"] + hazard.rate * hazard.stock_drop
-        return {"stake": 1.0, "growth0": growth, "rate": own["rate"] + hazard.rate}
+        calls = [self._terms.prices(t, t)[1] for t in ((edges[:-1] + edges[1:]) / 2).tolist()]
+        changed = {"growth0": growth, "rate": own["rate"] + hazard.rate}
+        return changed | {"stake": 1.0, "call": np.array(calls)}
 
     def leave(self, lane: Lane, c: Constants) -> None:
+        self._earn(lane, c)
+        if c["call"] < math.inf and self._bond.ratio:
+            self._watch.leave(lane, c)
+
+    def reach(self, lane: Lane, c: Constants) -> None:
+        if c["call"] < math.inf and self._bond.ratio:
+            self._watch.reach(lane, upper=c["call"] / self._bond.ratio, rebate=c["call"])
+        self._earn(lane, c)
+
+    def _earn(self, lane: Lane, c: Constants) -> None:
+        """Half of a step's recovery, by the trapezium rule."""
         bond, hazard = self._bond, self._hazard
         if hazard.rate:
             left, recovered = bond.ratio * (1 - hazard.stock_drop), hazard.recovery * bond.face
             lane.add(_DEFAULT, chance=hazard.rate * c["dt"] / 2, ratio=left, recovered=recovered)
-
-    reach = leave
 
     def observe(self, lane: Lane, date: float) -> None:
         """The rights of the period that ends come first, with all of its coupon accrued."""

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fempricing import contracts
-from fempricing.contracts.underlyings import written_on
 from fempricing.montecarlo import variates
 from fempricing.montecarlo.dynamics.base import Dynamics, Vector
 from fempricing.montecarlo.kernels.program import Operation
@@ -24,8 +23,7 @@ class Lookback(base.Product):
         self._contract, self._fixings = lookback, self.timeline.tally(lookback.dates)
         self._side = 1 if lookback.on_maximum else -1
         self._further = np.maximum if lookback.on_maximum else np.minimum
-        assets = dynamics.sde.assets
-        self._bridge = Bridge(dynamics, Level(written_on(lookback, None, assets, True), assets))
+        self._bridge = Bridge(dynamics, Level.spot())
         self._continuous = lookback.fixings is None
         self.normals, self.exact = int(self._continuous), not self._continuous or self._bridge.exact
         self.bounded = isinstance(lookback.payoff, contracts.Put)

@@ -23,6 +23,10 @@ class Level:
         self.constants = {"weights": list(on.weights)} if isinstance(on, Basket) else {}
         self.positive = min(self.constants.get("weights", [0])) >= 0
 
+    @classmethod
+    def spot(cls) -> "Level":
+        return cls(Basket([1.0]), 1)
+
     def __call__(self, r: Registers, c: Constants) -> Any:
         x = r.vector("x", self._assets)
         if isinstance(self.on, Basket):

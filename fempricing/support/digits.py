@@ -1,6 +1,7 @@
 """How many digits of a number are worth showing."""
 
 import math
+from collections.abc import Iterable
 
 _MOST = 15
 """The significant digits that a float always holds."""
@@ -29,6 +30,10 @@ def greek(value: float) -> str:
 def exact(value: float) -> str:
     """The shortest text that reads back as the same float."""
     return repr(float(value)).removesuffix(".0")
+
+
+def state(variables: Iterable[str], values: Iterable[float]) -> str:
+    return ", ".join(f"{name} = {exact(x)}" for name, x in zip(variables, values, strict=True))
 
 
 def _exponent(number: float) -> int:

@@ -1,0 +1,129 @@
+"""The finite elements beside other methods: the verdict, the table and the plot."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fempricing.montecarlo import MonteCarloResult
+from fempricing.pricing import Solution
+from fempricing.support import digits
+from fempricing.support.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FINITE_ELEMENTS = "finite elements"
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One method beside the finite elements. The arrays have shape (n,).
+
+    Attributes:
+        difference: its value less theirs.
+        allowed: its error plus theirs.
+        counts: false if its error cannot be trusted, which keeps it out of the verdict.
+    """
+
+    value: Array
+    error: Array
+    difference: Array
+    allowed: Array
+    counts: bool
+    seconds: float
+
+    @property
+    def agrees(self) -> bool:
+        """At every state."""
+        return bool(np.all(np.abs(self.difference) <= self.allowed))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """Printing it gives the table.
+
+    Attributes:
+        at, variables: the states, shape (n, d), and the names of their variables.
+        solution, monte_carlo: the two full results.
+        comparisons: by the name of each method that applies.
+        skipped: the reason for each that does not.
+    """
+
+    at: Array
+    variables: tuple[str, ...]
+    solution: Solution
+    monte_carlo: MonteCarloResult
+    comparisons: dict[str, Comparison]
+    skipped: dict[str, str]
+
+    @property
+    def verdict(self) -> str:
+        """One of "agree", "disagree" and "inconclusive", when there is no error to go by."""
+        if self._disagreeing:
+            return "disagree"
+        checked = self._counting and np.isfinite(self.solution.error).all()
+        return "agree" if checked else "inconclusive"
+
+    @property
+    def agrees(self) -> bool:
+        return self.verdict == "agree"
+
+    @property
+    def _counting(self) -> list[str]:
+        return [name for name, other in self.comparisons.items() if other.counts]
+
+    @property
+    def _disagreeing(self) -> list[str]:
+        return [name for name in self._counting if not self.comparisons[name].agrees]
+
+    @property
+    def _labels(self) -> list[str]:
+        return [digits.state(self.variables, state) for state in self.at]
+
+    def __repr__(self) -> str:
+        rows: list[tuple[str, ...]] = [("", "value", "error", "difference", "allowed", "")]
+        for k, label in enumerate(self._labels):
+            own = _shown(self.solution.value[k], self.solution.error[k])
+            rows += [(label, *[""] * 5), (f"  {FINITE_ELEMENTS}", *own, "", "", "")]
+            for name, other in self.comparisons.items():
+                gap, allowed = other.difference[k], other.allowed[k]
+                word = "agrees" if abs(gap) <= allowed else "DISAGREES"
+                shown = _shown(other.value[k], other.error[k])
+                sizes = f"{gap:+.1e}" if gap else "0", digits.error_size(allowed)
+                rows.append((f"  {name}", *shown, *sizes, word if other.counts else "not counted"))
+        widths = [max(len(row[j]) for row in rows if row[1]) for j in range(6)]
+        lines = [
+            "   ".join(map(str.ljust, row, widths)).rstrip() if row[1] else row[0] for row in rows
+        ]
+        return "\n".join([*lines, "", self._conclusion()])
+
+    def _conclusion(self) -> str:
+        late = "" if self.solution.converged else " The finite elements missed their tolerance."
+        if self._disagreeing:
+            names = ", ".join(self._disagreeing)
+            return f"DISAGREE: further from {names} than both errors allow.{late}"
+        if not self.agrees:
+            why = "the solution has no error estimate" if self._counting else "no method counts"
+            return f"Inconclusive: {why}."
+        sharpest = np.min([self.comparisons[name].allowed for name in self._counting], axis=0)
+        return f"Agree, to within {digits.error_size(sharpest.max())}.{late}"
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Each method's distance from the finite elements, beside what the two errors allow."""
+        from fempricing.plotting.agreement import Bar, plot_agreement
+
+        bars = {
+            name: Bar(np.abs(other.difference), other.allowed, other.counts)
+            for name, other in self.comparisons.items()
+        }
+        return plot_agreement(bars, self._labels, self.verdict, path, ax)
+
+
+def _shown(value: float, error: float) -> tuple[str, str]:
+    """One digit beyond the error's first, so that the difference can be seen."""
+    return digits.to_error(value, error / 10), digits.error_size(error)
