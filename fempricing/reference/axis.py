@@ -61,7 +61,8 @@ class Axis:
         """Rising points that span the range, close enough for the coefficients to vary little."""
         first, last = self.seeds[0], self.seeds[-1]
         low = self._march(first, 0)
-        parts = [low, self._march(last, 1), np.linspace(first, last, 65), self.x[self.k]]
+        parts: list[Sequence[float] | Array] = [low, self._march(last, 1), self.x[self.k]]
+        parts.append(np.linspace(first, last, 65))
         if first > 0:
             parts.append(np.geomspace(first, last, 65))
         if self.sde.dividends and low[-1] > 0:

@@ -123,7 +123,7 @@ class _Grid:
             if abs(payoffs[1] - payoffs[0]) > 1e-6 * np.abs(self.obstacle[k - 3 : k + 4]).max():
                 self.obstacle[k] = payoffs.max()
         for level, inwards in ((lower, 1), (upper, -1)):
-            for k in np.flatnonzero(self.hit & (self.nodes == level)):
+            for k in np.flatnonzero(self.hit & (self.nodes == level)).tolist():
                 inside = level + 1e-7 * (self.nodes[(k + inwards) % len(self.nodes)] - level)
                 self.rebate[k] = max(self.rebate[k], self.events.payoff(np.array([[inside]]))[0])
 

@@ -18,6 +18,7 @@ from fempricing.contracts import (
     Lookback,
     Option,
     Put,
+    check_contract,
 )
 from fempricing.contracts.payoffs import StrikePayoff
 from fempricing.models import (
@@ -31,7 +32,7 @@ from fempricing.models import (
     SchobelZhu,
     SteinStein,
 )
-from fempricing.models.sde import Model
+from fempricing.models.sde import Model, check_model
 from fempricing.models.single_asset import SingleAsset
 from fempricing.models.stochastic_rate import StochasticRate
 from fempricing.reference import (
@@ -49,7 +50,7 @@ from fempricing.reference import (
     three_assets,
     two_assets,
 )
-from fempricing.reference.scope import check_types, constants, simplest
+from fempricing.reference.scope import constants, simplest
 from fempricing.reference.term_structures import carry, discount_factor
 from fempricing.support.arrays import Array
 
@@ -59,10 +60,10 @@ def price(model: Model, contract: Option | Asian | Lookback, at: Any) -> Array:
 
     Raises ValueError if none does.
     """
+    check_model(model)
+    check_contract(contract)
     if isinstance(contract, ConvertibleBond):
         raise ValueError("no reference formula applies to a ConvertibleBond; use convertible_price")
-    on_path = isinstance(contract, Asian | Lookback)
-    check_types(model, contract, type(contract) if on_path else Option)
     x = model.sde().states("at", at)
     simple = simplest(model, contract.maturity)
     formula: Any

@@ -19,7 +19,7 @@ from fempricing.reference import cells, extent
 from fempricing.reference.characteristic import Increment, increments
 from fempricing.reference.events import Events
 from fempricing.reference.scope import check_types, grid_size, require_affordable, simplest
-from fempricing.support.arrays import Array
+from fempricing.support.arrays import Array, Indices
 
 _NODES, _MOST_NODES = (2**14, 512), (2**22, 2048)
 _LARGEST_EXPONENT = 300
@@ -53,7 +53,7 @@ def prepare(model: Model, contract: Option, at: Any) -> tuple[Events, Array, lis
     return events, model.sde().states("at", at), periods
 
 
-def groups(x: Array, periods: list[Increment]) -> Array:
+def groups(x: Array, periods: list[Increment]) -> Indices:
     """A label for each state. Those within a few deviations of each other share a grid."""
     deviations = np.sqrt(np.diag(sum(period.covariance for period in periods)))
     if not (x > 0).all() or not (deviations > 1e-9).all():

@@ -16,6 +16,7 @@ from fempricing.contracts import (
     American,
     Asian,
     Cash,
+    Contract,
     ConvertibleBond,
     DigitalCall,
     DigitalPut,
@@ -38,7 +39,6 @@ from fempricing.reference.events import Events
 from fempricing.reference.scope import require_constants
 from fempricing.support.arrays import Array
 
-Contract = Option | Asian | Lookback | ConvertibleBond
 Estimate = tuple[Array, Array]
 
 _SECONDS = 1.2

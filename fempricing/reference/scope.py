@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from fempricing.contracts import Option
 from fempricing.contracts.option import DATE_ROUNDING
 from fempricing.models import CEV, BlackScholes, LocalVol, MultiAsset
-from fempricing.models.sde import Model
+from fempricing.models.sde import Model, check_model
 from fempricing.models.single_asset import SingleAsset
 from fempricing.models.stochastic_rate import StochasticRate
 from fempricing.support import checks
@@ -21,8 +21,8 @@ class Constants(NamedTuple):
 
 
 def check_types(model: Any, contract: Any, kind: type = Option) -> None:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a model, such as BlackScholes(0.2), got {model!r}")
+    """For a method that takes one kind of contract."""
+    check_model(model)
     if not isinstance(contract, kind):
         article = "an" if kind is Option else "a"
         raise TypeError(f"contract must be {article} {kind.__name__}, got {contract!r}")
