@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint cuda
 .NOTPARALLEL:
 
 demo: .venv/.has-package
@@ -21,6 +21,9 @@ lint: .venv/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy fempricing
 	$(BIN)/lint-imports
+
+# A large download, so no other target asks for it. Without it, the tests of NVRTC are skipped.
+cuda: .venv/.has-cuda
 
 # A stamp is written only after its step succeeds, so an interrupted set-up is done again.
 .venv/.created:
@@ -41,6 +44,11 @@ lint: .venv/.has-dev
 .venv/.has-test: pyproject.toml .venv/.created
 	@echo "Installing fempricing and the test tools into .venv."
 	$(INSTALL) '.[test]'
+	@touch .venv/.has-package $@
+
+.venv/.has-cuda: pyproject.toml .venv/.created
+	@echo "Installing fempricing, CuPy and NVRTC into .venv."
+	$(INSTALL) '.[cuda]'
 	@touch .venv/.has-package $@
 
 .venv/.has-dev: pyproject.toml .venv/.created

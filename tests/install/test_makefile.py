@@ -57,3 +57,10 @@ def test_it_installs_once_and_again_only_when_the_dependencies_change(make, tmp_
     later = (tmp_path / ".venv" / ".has-test").stat().st_mtime + 1
     os.utime(tmp_path / "pyproject.toml", (later, later))
     assert installs("test")
+
+
+def test_only_the_cuda_target_downloads_cupy(make):
+    assert "[cuda]" in make("--dry-run", "cuda").stdout
+    others = make("--dry-run", "demo", "test", "test-slow", "lint").stdout
+    assert "pip install" in others
+    assert "[cuda]" not in others

@@ -22,9 +22,10 @@ class Cuda(Device):
         """Raises RuntimeError, with the reason, unless a kernel compiles and runs."""
         try:
             self.xp = importlib.import_module("cupy")
-        except ImportError as error:
+        except Exception as error:  # one that does not suit the driver or NumPy may raise anything
             raise RuntimeError(
-                'CuPy cannot be imported; install it with pip install ".[cuda]" in a clone'
+                f"CuPy cannot be imported ({_brief(error)}); "
+                'install it with pip install ".[cuda]" in a clone'
             ) from error
         if fault := _fault(self.xp):
             raise RuntimeError(f"CuPy is installed, but no GPU works ({fault})")
@@ -55,8 +56,8 @@ class Cuda(Device):
             chunk.call(call, on_host)
             self._on_host.add(call.operation)
             warn(
-                "a function of yours does not take CuPy arrays, so the paths are copied to the "
-                f"CPU for each call of it: {error.__cause__ or error}",
+                "a function of yours failed on CuPy arrays, so the paths are copied to the CPU "
+                f"for each call of it ({_brief(error.__cause__ or error)})",
                 FallbackWarning,
             )
 
@@ -81,5 +82,10 @@ def _fault(cupy: Any) -> str:
     try:
         sums = _power_sums(cupy, cupy.ones((1, 1, BLOCK)), 0, BLOCK, 1, 0.0)
     except Exception as error:
-        return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+        return _brief(error)
     return "" if (sums == BLOCK).all() else f"a test kernel gave {sums[0, 0]}, not {BLOCK}"
+
+
+def _brief(error: BaseException) -> str:
+    """CuPy's messages can fill a screen."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

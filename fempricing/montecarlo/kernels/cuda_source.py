@@ -4,6 +4,7 @@ No thread waits for another, and no header is needed, so a C++ compiler can buil
 """
 
 import math
+import struct
 
 from fempricing.montecarlo.kernels.program import BLOCK, Program
 from fempricing.montecarlo.kernels.tracing import FLAG, REAL, WORD, Graph, Node
@@ -115,6 +116,6 @@ def _formula(node: Node) -> str:
     if function != "literal":
         formula = _VIEWS[kind] if function == "view" else _FORMULAS[function]
         return formula.format(*(f"v{k}" for k in arguments))
-    if not math.isfinite(arguments[0]):
-        raise ValueError(f"pass {arguments[0]} as a constant: CUDA has no literal for it")
+    if not math.isfinite(arguments[0]):  # INFINITY and NAN would need a header
+        return _VIEWS[REAL].format(f"0x{struct.pack('>d', arguments[0]).hex()}ULL")
     return f"{arguments[0]}ULL" if kind == WORD else repr(arguments[0])
