@@ -10,6 +10,7 @@ The first two steps after each date are four half steps (1 − dt F₂)⁻¹ (1 
 which damp in every direction. American exercise is split off as by Ikonen and Toivanen.
 """
 
+import itertools
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,7 @@ from fempricing.reference import cells, coefficients, differences
 from fempricing.reference.axis import Axis
 from fempricing.reference.differences import apply, solve_free
 from fempricing.reference.events import Events
+from fempricing.reference.resolution import is_pinned, require_continuous, require_seen
 from fempricing.reference.scope import check_types, grid_size, require_affordable
 from fempricing.support.arrays import Array, grid
 
@@ -31,8 +33,8 @@ _THETA = 1 / 3
 def adi_price(model: Model, contract: Option, at: Any, nodes: int = 200, steps: int = 100) -> Array:
     """The price at each state of `at`, shape (n,), for two assets, on `nodes` nodes an asset.
 
-    Any payoff and any exercise; a barrier must have dates. There is no error estimate: double
-    `nodes` and `steps` to see one.
+    A barrier must have dates, and an American payoff no jump or ridge. There is no error estimate:
+    double `nodes` and `steps` to see one.
     """
     check_types(model, contract)
     nodes, steps = grid_size("nodes", nodes, 20, 2000), grid_size("steps", steps, 2, 10**6)
@@ -61,6 +63,10 @@ def solve(events: Events, x: Array, corr: float, nodes: int, steps: int) -> Arra
     require_affordable(nodes**2, sum(count for _, _, count in periods))
     width = max(np.sqrt(events.dates[1] / events.maturity), 0.2)
     axes = [Axis(events, k, x, nodes).nodes(np.zeros(0), width)[0] for k in range(2)]
+    require_seen(events, axes, x)
+    require_continuous(events, axes, x)
+    if events.american:
+        _require_unpinned(events, axes)
     steady, scheme, values = coefficients.is_steady(events.sde, x), None, None
     obstacle = events.payoff(grid(*axes)).reshape(nodes, nodes) if events.american else None
     for start, end, count in periods:
@@ -78,6 +84,18 @@ def solve(events: Events, x: Array, corr: float, nodes: int, steps: int) -> Arra
                 push = (values[0] - waiting) / length
     assert values is not None
     return events.today(x, partial(cells.interpolate, axes, values))
+
+
+def _require_unpinned(events: Events, axes: list[Array]) -> None:
+    """On a jump or a ridge the right to exercise adds value at an infinite rate.
+
+    The splitting then has a bias that stays as nodes and steps are doubled together.
+    """
+    logs = [np.log(axis[axis > 0]) for axis in axes]
+    for k, share in itertools.product(range(2), np.linspace(0.02, 0.98, 7)):
+        state = np.exp([np.quantile(axis, share) for axis in logs])
+        if is_pinned(events, state, k, logs[k][0], logs[k][-1]):
+            raise ValueError("ADI takes no American payoff with a jump or a ridge")
 
 
 class _Scheme:

@@ -17,6 +17,15 @@ def is_rough(values: Array) -> Mask:
     return np.abs(np.diff(second, 2, axis=0)[0]) > 0.03 * np.abs(second).max(axis=0) + noise
 
 
+def is_jump(function: Callable[[Array], Array], found: Array, scale: float) -> Mask:
+    """Which breaks are jumps: the change across one stays as the points close in on it."""
+    far_left, left, right, far_right = (
+        function(found + h * scale) for h in (-1e-4, -1e-7, 1e-7, 1e-4)
+    )
+    beside = np.abs(far_left - left) + np.abs(far_right - right)
+    return np.abs(right - left) > beside + 1e-9 * np.abs(left)
+
+
 def breaks(function: Callable[[Array], Array], start: float, end: float, samples: int) -> Array:
     """The rising points between `start` and `end` at which the function jumps or kinks.
 

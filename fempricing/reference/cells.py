@@ -18,6 +18,9 @@ from fempricing.support.arrays import Array, Indices, Mask, PointFunction, grid
 
 _FIBONACCI = (21, 34, 55, 89, 144, 233, 377, 610, 987)
 
+Rule = tuple[Array, Array]
+"""Points (d, cells, n) in the unit cell and their weights (cells, n); 1 for `cells` is all."""
+
 
 def interpolate(
     axes: Sequence[Array], values: Array, x: Array, order: int = 4, walls: Sequence[int] = ()
@@ -102,34 +105,54 @@ def _rough_cells(function: PointFunction, axes: Sequence[Array], values: Array) 
     return np.any(rough, axis=(0, 1)).reshape([len(axis) - 1 for axis in axes])
 
 
-def _rule(dimension: int, cells: int, dated: bool) -> Array:
-    """Equally weighted points in the unit cell: midpoints, or a Fibonacci lattice."""
-    if dimension == 1:
-        count = max(16, (2**12 if dated else 2**18) // cells)
-        return (np.arange(count)[None] + 0.5) / count
+def _line_rule(function: PointFunction, starts: Array, widths: Array, dated: bool) -> Rule:
+    """Midpoints of equal parts of each cell, with the two roughest parts divided as finely again.
+
+    Equal parts alone place a jump to within one of them, which on a fine grid is the largest error,
+    and an erratic one.
+    """
+    cells = starts.shape[1]
+    count = max(16, (2**10 if dated else 2**14) // cells)
+    edges = starts[:, :, None] + widths[:, :, None] * np.linspace(0, 1, count + 1)
+    rises = np.diff(function(edges.reshape(1, -1)).reshape(-1, cells, count + 1))
+    roughness = np.abs(rises - np.median(rises, axis=-1, keepdims=True)).sum(axis=0)
+    roughest, middles = np.argsort(roughness)[:, -2:], (np.arange(count) + 0.5) / count
+    finer = ((roughest[:, :, None] + middles) / count).reshape(cells, -1)
+    weights = np.tile(np.repeat([1 / count, 1 / count**2], [count, 2 * count]), (cells, 1))
+    np.put_along_axis(weights, roughest, 0.0, axis=1)
+    return np.hstack([np.tile(middles, (cells, 1)), finer])[None], weights
+
+
+def _square_rule(cells: int, dated: bool) -> Rule:
+    """A Fibonacci lattice, the same in every cell."""
     room = (5e4 if dated else 6e5) / cells
     k = max(1, int(np.searchsorted(_FIBONACCI, room)) - 1)
     count, index = _FIBONACCI[k], np.arange(_FIBONACCI[k])
-    return (np.array([index, index * _FIBONACCI[k - 1] % count]) + 0.5) / count
+    shares = (np.array([index, index * _FIBONACCI[k - 1] % count]) + 0.5) / count
+    return shares[:, None], np.full((1, count), 1 / count)
 
 
 def _mend(
     function: PointFunction, axes: Sequence[Array], values: Array, cells: Indices, dated: bool
 ) -> Array:
-    shares = _rule(len(axes), cells.shape[1], dated)
     starts = np.array([axis[k] for axis, k in zip(axes, cells, strict=True)])
     widths = np.array([np.diff(axis)[k] for axis, k in zip(axes, cells, strict=True)])
-    x = starts[:, :, None] + widths[:, :, None] * shares[:, None]
+    if len(axes) == 1:
+        shares, weights = _line_rule(function, starts, widths, dated)
+    else:
+        shares, weights = _square_rule(cells.shape[1], dated)
+    x = starts[:, :, None] + widths[:, :, None] * shares
     missing = function(x.reshape(len(axes), -1)).reshape(-1, *x.shape[1:])
     offsets = np.array(list(itertools.product((0, 1), repeat=len(axes))))[:, :, None]
-    hats = np.where(offsets, shares, 1 - shares).prod(axis=1)
-    missing -= np.stack([values[(slice(None), *(cells + o))] for o in offsets], axis=-1) @ hats
+    hats = np.where(offsets[..., None], shares, 1 - shares).prod(axis=1)
+    for offset, hat in zip(offsets, hats, strict=True):
+        missing -= values[(slice(None), *(cells + offset))][:, :, None] * hat
     spans = [np.convolve(np.diff(axis), [0.5, 0.5]) for axis in axes]
     for offset, hat in zip(offsets, hats, strict=True):
         corner = cells + offset
         span = np.array([span[k] for span, k in zip(spans, corner, strict=True)])
         # A node at an end may absorb, and then keeps its own value for good.
         inner = np.all([(k > 0) & (k < len(a) - 1) for a, k in zip(axes, corner, strict=True)], 0)
-        weight = inner * (widths / span).prod(axis=0) / len(hat)
-        values[(slice(None), *corner)] += weight * (missing @ hat)
+        weight = inner * (widths / span).prod(axis=0)
+        values[(slice(None), *corner)] += weight * (missing * (weights * hat)).sum(axis=-1)
     return values

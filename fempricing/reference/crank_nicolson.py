@@ -18,6 +18,7 @@ from fempricing.reference import cells, coefficients, differences
 from fempricing.reference.axis import Axis
 from fempricing.reference.breaks import breaks
 from fempricing.reference.events import Events
+from fempricing.reference.resolution import require_continuous, require_seen
 from fempricing.reference.scope import check_types, grid_size, require_affordable, simplest
 from fempricing.support.arrays import Array
 
@@ -58,6 +59,8 @@ def solve(events: Events, x: Array, nodes: int, steps: int, rannacher: bool = Tr
     periods = events.periods(steps)
     require_affordable(nodes, sum(count for _, _, count in periods))
     grid, values = _Grid(events, x, nodes), None
+    require_seen(events, [grid.nodes], x)
+    require_continuous(events, [grid.nodes], x)
     for start, end, count in periods:
         values = cells.pass_date(events, end, [grid.nodes], values, grid.walls)
         for middle, length, damped in events.steps(start, end, count, rannacher):

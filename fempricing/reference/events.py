@@ -51,6 +51,16 @@ class Events:
         """What the barrier watches."""
         return x[0] if self._on is None else self._on(x)
 
+    def may_exercise(self, time: float) -> bool:
+        return self.american or bool((np.abs(self._rights - time) <= self._slack).any())
+
+    def sides(self, x: Array) -> Indices:
+        """−1 where the lower barrier is hit, 1 where the upper one is, and 0 between them."""
+        barrier, watched = self.contract.barrier, self.underlying(x)
+        assert barrier is not None
+        lower = -math.inf if barrier.lower is None else barrier.lower
+        return np.where(watched <= lower, -1, barrier.is_hit(watched).astype(int))
+
     def final(self, x: Array) -> Array:
         """The values once the events at maturity are past."""
         payoff, barrier = self.payoff(x), self.contract.barrier
@@ -62,7 +72,7 @@ class Events:
         """The values just before a date, from those after it, and a label of the decisions taken.
 
         Forwards, the barrier is watched, the holder may exercise, the spot drops, and a continuous
-        barrier is watched again.
+        barrier is watched again. An American holder may also exercise just before a watch.
         """
         dropped, labels = x, np.zeros(x.shape[1:], dtype=int)
         for dividend in self.sde.dividends:
@@ -73,12 +83,12 @@ class Events:
             labels += dropped[0] == 0
             if self.continuous:
                 labels += 2 * self._watch(values, dropped)
-        if self.american or (np.abs(self._rights - time) <= self._slack).any():
-            payoff = self.payoff(x)
-            labels += 4 * ((payoff - values[0] > 1e-10 * np.abs(payoff)) & (payoff != 0))
-            values[0] = np.maximum(values[0], payoff)
+        if self.may_exercise(time):
+            labels += 6 * self._exercise(values, x)
         if self.continuous or (np.abs(self._watches - time) <= self._slack).any():
-            labels += 8 * self._watch(values, x)
+            labels += 12 * self._watch(values, x)
+            if self.american and time > 0 and not self.continuous:
+                labels += 36 * self._exercise(values, x)
         return values, labels
 
     def today(self, x: Array, after: PointFunction) -> Array:
@@ -88,12 +98,19 @@ class Events:
             raise ValueError("the values on the grid overflow")
         return value
 
-    def _watch(self, values: Array, x: Array) -> Mask:
-        barrier = self.contract.barrier
+    def _exercise(self, values: Array, x: Array) -> Mask:
+        payoff = self.payoff(x)
+        stops = (payoff - values[0] > 1e-10 * np.abs(payoff)) & (payoff != 0)
+        values[0] = np.maximum(values[0], payoff)
+        return stops
+
+    def _watch(self, values: Array, x: Array) -> Indices:
+        """Apply the barrier. Each side has its own label, so a cell that spans both is noticed."""
+        barrier, sides = self.contract.barrier, self.sides(x)
         assert barrier is not None
-        hit = barrier.is_hit(self.underlying(x))
+        hit = sides != 0
         values[-1, hit] = values[0, hit] if isinstance(barrier, KnockIn) else barrier.rebate
-        return hit
+        return sides % 3
 
     def periods(self, steps: int) -> list[tuple[float, float, int]]:
         """The start, end and number of steps of each period, last first.

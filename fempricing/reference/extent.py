@@ -23,14 +23,14 @@ def powers(events: Events, x: Array) -> Array:
     middle = np.where(x.max(axis=1) > 0, x.max(axis=1), 1.0)
     for k, side in np.ndindex(found.shape):
         sign, sizes = 2 * side - 1, []
-        for distance in (9, 10):
+        for distance in range(1, 11):
             axes = [np.array([-2.0, 0.0, 2.0])] * len(x)
             axes[k] = np.array([sign * distance])
             try:
                 sizes.append(np.abs(events.payoff(middle[:, None] * np.exp(grid(*axes)))).max())
-            except ValueError:  # The payoff need only be defined on the grid.
-                sizes.append(0.0)
-        if min(sizes) > 0:
-            growth = round(math.log(sizes[1] / sizes[0]), 1)
+            except ValueError:  # It overflows, or is not defined this far: the last growth stands.
+                break
+        if len(sizes) > 1 and min(sizes[-2:]) > 0:
+            growth = round(math.log(sizes[-1]) - math.log(sizes[-2]), 1)
             found[k, side] = sign * max(growth, side)
     return found

@@ -18,6 +18,7 @@ from fempricing.models.sde import Model
 from fempricing.reference import cells, extent
 from fempricing.reference.characteristic import Increment, increments
 from fempricing.reference.events import Events
+from fempricing.reference.resolution import require_seen
 from fempricing.reference.scope import check_types, grid_size, require_affordable, simplest
 from fempricing.support.arrays import Array, Indices
 
@@ -81,6 +82,7 @@ def _solve(events: Events, x: Array, periods: list[Increment], nodes: int) -> Ar
     spacings = np.array([axis[1] - axis[0] for axis in logs])
     _require_resolved(periods, spacings, nodes)
     axes = [middle * np.exp(axis) for middle, axis in zip(centre, logs, strict=True)]
+    require_seen(events, axes, x)
     weights = [np.exp(sum(map(np.multiply, power, np.ix_(*logs)))) for power in powers]
     rows = [fft.fftfreq(nodes, spacing) for spacing in spacings[:-1]]
     waves = [2j * math.pi * row for row in np.ix_(*rows, fft.rfftfreq(nodes, spacings[-1]))]

@@ -56,11 +56,17 @@ def _affordable(sizes: tuple[int, ...], seconds: Callable[[int], float]) -> list
 
 
 def _refined(
-    events: Events, x: Array, run: Callable[[int], Array], sizes: list[int], gain: float
+    events: Events, x: Array, run: Callable[[Array, int], Array], sizes: list[int], gain: float
 ) -> Estimate:
-    values = refinement.ladder(run, sizes)
-    floor = _FLOOR * refinement.size(events, x, values[0])
-    return values[0], refinement.error(values, gain if len(values) > 3 else gain / 2) + floor
+    """`run` takes the states and the number of nodes."""
+    points = refinement.with_neighbours(events, x, 0.1)
+    values = refinement.ladder(partial(run, points), sizes)
+    size = refinement.size(events, points, values[0])
+    # A finer grid also reaches further, so this is how an infinite mean shows.
+    if np.abs(values[0] - values[1]).max() > size.max() / 10:
+        raise ValueError("the price does not settle as the grid is refined")
+    error = refinement.error(values, gain if len(values) > 3 else gain / 2)
+    return refinement.at_states(events, x, values, error + _FLOOR * size)
 
 
 def _count(events: Events, steps: int) -> int:
@@ -103,7 +109,7 @@ def _crank_nicolson(model: Model, contract: Option, at: Any) -> Estimate:
         return rows * _count(events, nodes // 4) * (6e-5 + 5e-8 * nodes) + 2e-3 * len(events.dates)
 
     sizes = _affordable((4096, 2048, 1024), seconds)
-    return _refined(events, x, lambda n: crank_nicolson.solve(events, x, n, n // 4), sizes, 3)
+    return _refined(events, x, lambda x, n: crank_nicolson.solve(events, x, n, n // 4), sizes, 3)
 
 
 def _adi(model: Model, contract: Option, at: Any) -> Estimate:
@@ -115,7 +121,7 @@ def _adi(model: Model, contract: Option, at: Any) -> Estimate:
 
     sizes = _affordable((256, 192, 160), seconds)
     gain = 3 if not events.american else 2
-    return _refined(events, x, lambda n: adi.solve(events, x, corr, n, n // 2), sizes, gain)
+    return _refined(events, x, lambda x, n: adi.solve(events, x, corr, n, n // 2), sizes, gain)
 
 
 def _fourier_stepping(model: Model, contract: Option, at: Any) -> Estimate:
@@ -126,7 +132,7 @@ def _fourier_stepping(model: Model, contract: Option, at: Any) -> Estimate:
         (2**16, 2**15, 2**14, 2**13, 2**12) if len(x) == 1 else (1024, 768, 512, 384, 256),
         lambda nodes: work * (1e-3 + 2e-7 * nodes ** len(x)),
     )
-    return _refined(events, x, partial(fourier_stepping.solve, events, x, periods), sizes, 3)
+    return _refined(events, x, lambda x, n: fourier_stepping.solve(events, x, periods, n), sizes, 3)
 
 
 def _convertible(model: Model, bond: ConvertibleBond, at: Any) -> Estimate:
