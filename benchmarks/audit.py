@@ -1,6 +1,7 @@
 """Audit the error estimate against the true error, on seeded random cases with known prices.
 
 The exit status is 1 if an estimate is below the true error, or if a solve raises an error.
+With --paths, it is Monte Carlo's `error` that is audited, unless the result doubts it itself.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from rich.table import Table
 
 import fempricing as fp
 
-_CHOICES = {"method": str, "adaptation": str, "degree": int}
+_CHOICES = {"method": str, "adaptation": str, "degree": int, "paths": int}
 
 
 @dataclass(frozen=True)
@@ -48,16 +49,19 @@ def judge(case: Case, seed: int, max_seconds: float, **choices: Any) -> Verdict 
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
             warnings.simplefilter("ignore", fp.ConvergenceWarning)
-            solution = fp.price(
-                case.model, case.option, case.at, case.rtol, max_seconds=max_seconds, **choices
-            )
+            problem = case.model, case.option, case.at
+            if simulated := "paths" in choices:
+                solution = fp.monte_carlo(*problem, seed=seed, **choices)
+            else:
+                solution = fp.price(*problem, case.rtol, max_seconds=max_seconds, **choices)
     except Exception as error:  # one case must not end a long audit
         return Verdict(seed, False, None, f"raised {error!r}")
     true_error = np.abs(solution.value - truth)
     measurable = true_error > case.uncertainty
     ratio = float(min(solution.error[measurable] / true_error[measurable], default=0))
     fault = ""
-    if not np.all(true_error <= solution.error + case.uncertainty):
+    claimed = solution.converged or not simulated
+    if claimed and not np.all(true_error <= solution.error + case.uncertainty):
         fault = f"under-estimate: {solution!r} has the true error {true_error}"
     return Verdict(seed, solution.converged, ratio if measurable.any() else None, fault)
 
@@ -94,7 +98,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--mild", action="store_true", help="draw everyday parameters only")
     parser.add_argument("--max-seconds", type=float, default=5.0, help="the budget of each solve")
     for name, kind in _CHOICES.items():
-        parser.add_argument(f"--{name}", type=kind, help="as in fp.price")
+        parser.add_argument(f"--{name}", type=kind, help="as in fp.price, or fp.monte_carlo")
     given = parser.parse_args(argv)
     choices = {name: getattr(given, name) for name in _CHOICES if getattr(given, name)}
     if unknown := [name for name in given.families if name not in FAMILIES]:

@@ -68,7 +68,8 @@ _CALM = fp.Heston(1.5, 0.04, 0.15, -0.7, rate=0.03)
 _SURFACE = fp.VolSurface([80, 100, 120], [0, 1], [[0.3, 0.2, 0.18], [0.26, 0.21, 0.2]])
 _PAIR = fp.MultiAsset([0.2, 0.3], 0.5, rate=0.03)
 _MANY = fp.MultiAsset([0.2] * 12, (np.eye(12) + 1) / 2)
-_OWN = fp.Diffusion(_drift, _covariance, lambda x, t: 0.03 + 0 * x[0], [(0, math.inf)] * 2)
+_NORMAL = fp.Diffusion(lambda x, t: 0.03 * x, lambda x, t: 400.0, 0.03, [(60, math.inf)])
+_OWN = fp.Diffusion(_drift, _covariance, 0.03, [(0, math.inf)] * 2)
 _CALL, _PUT = fp.Option(fp.Call(100), 1.0), fp.Option(fp.Put(100), 1.0)
 _AMERICAN = fp.Option(fp.Put(100), 1.0, fp.American())
 _KNOCK_OUT = fp.Option(fp.Call(100), 1.0, barrier=fp.KnockOut(lower=85))
@@ -122,6 +123,7 @@ CASES = {
     "too-large-to-fuse": Case(_MANY, _WORST, [100] * 12, {"scheme": "milstein", "steps": 2}),
     "own-payoff": Case(_BLACK, fp.Option(_straddle, 1.0), 100),
     "own-local-vol": Case(fp.LocalVol(_smile, rate=0.03), _KNOCK_OUT, 100),
+    "own-bounded": Case(_NORMAL, _PUT, 100),
     "own-diffusion": Case(_OWN, _CALL, _VARIANCE),
 }
 ON_HOST = Case(_BLACK, fp.Option(_host_payoff, 1.0), 100)

@@ -16,7 +16,7 @@ _EXERCISES = {
 }
 
 
-def value(contract: fp.Option, engine: Any) -> float:
+def value(contract: fp.Option | fp.Asian, engine: Any) -> float:
     option = _instrument(contract)
     option.setPricingEngine(engine)
     return option.NPV()
@@ -42,16 +42,23 @@ def integral_equation(model: fp.BlackScholes, spot: float, scheme: str) -> Any:
     return ql.QdFpAmericanEngine(process, getattr(ql.QdFpAmericanEngine, scheme)())
 
 
-def _instrument(contract: fp.Option) -> Any:
-    days = round(_DAYS_A_YEAR * contract.maturity)
-    if not math.isclose(days, _DAYS_A_YEAR * contract.maturity):
-        raise ValueError(f"QuantLib needs a maturity of whole days, got {contract.maturity} years")
-    exercise = _EXERCISES[type(contract.exercise)](_today() + days)
+def _instrument(contract: fp.Option | fp.Asian) -> Any:
+    exercise = _EXERCISES[type(contract.exercise)](_date(contract.maturity))
     payoff = ql.PlainVanillaPayoff(_PAYOFFS[type(contract.payoff)], contract.payoff.strike)
+    if isinstance(contract, fp.Asian):
+        dates = list(map(_date, contract.fixings))
+        return ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0, 0, dates, payoff, exercise)
     if contract.payoff.on is None:
         return ql.VanillaOption(payoff, exercise)
     weights = ql.Array(list(contract.payoff.on.weights))
     return ql.BasketOption(ql.AverageBasketPayoff(payoff, weights), exercise)
+
+
+def _date(years: float) -> Any:
+    days = round(_DAYS_A_YEAR * years)
+    if not math.isclose(days, _DAYS_A_YEAR * years):
+        raise ValueError(f"QuantLib needs a maturity of whole days, got {years} years")
+    return _today() + days
 
 
 def _curve(rate: float) -> Any:

@@ -6,6 +6,8 @@ from fempricing.montecarlo.simulation import Simulation
 from fempricing.montecarlo.tally import Tally
 
 _FEWEST_CONTRIBUTORS = 3.0
+_NOTHING = 1e-70
+"""Below this, the samples' fourth powers underflow."""
 
 
 def guarded_stderr(simulation: Simulation, tally: Tally) -> float:
@@ -21,19 +23,16 @@ def doubt(simulation: Simulation, tally: Tally) -> str:
             "the asset's mean over the paths is far from its forward, so the paths that carry "
             "the price are too rare to be drawn"
         )
-    if (
-        tally.squares == 0 == tally.mean
-        and pilot.random
-        and not product.is_settled(simulation.state)
-    ):
+    unpaid = abs(tally.mean) + tally.stderr < _NOTHING
+    if unpaid and pilot.random and not product.is_settled(simulation.state):
         return "no path paid anything"
     material = tally.squares > 10 * pilot.variance and tally.stderr > 1e-10 * abs(tally.mean)
-    if material and tally.samples >= 100 and tally.contributors < _FEWEST_CONTRIBUTORS:
+    few = tally.squares < _FEWEST_CONTRIBUTORS * tally.typical_square
+    if material and few and tally.samples >= 100:
         return "one or two paths make up most of the variance"
     return ""
 
 
 def resolution(tally: Tally) -> float:
     """The share in the mean of one sample as large as the mean, or as those of the variance."""
-    typical = math.sqrt(tally.squares / tally.contributors)
-    return max(abs(tally.mean), typical) / tally.samples
+    return max(abs(tally.mean), math.sqrt(tally.typical_square)) / tally.samples

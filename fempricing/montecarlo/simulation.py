@@ -57,9 +57,10 @@ class Simulation:
         self._normals = dynamics.dimension + dynamics.extra_normals + product.normals
         self._begin = Operation(self._today)
         self._step = Operation(partial(dynamics.step, scheme), dynamics.fused)
-        self._controls = [f"hedge{i}" for i in range(dynamics.sde.assets) if dynamics.martingale]
-        self._controls += ["proxy"] * (self.exact_steps and product.proxy is not None)
+        # The best control comes first: with very many assets, it alone is fitted.
+        self._controls = ["proxy"] * (self.exact_steps and product.proxy is not None)
         self._controls += ["delta"] * (dynamics.martingale and product.exercisable)
+        self._controls += [f"hedge{i}" for i in range(dynamics.sde.assets) if dynamics.martingale]
         self._total = Operation(self._sample)
 
     def tally(
@@ -116,6 +117,7 @@ class Simulation:
     ) -> Program:
         """The coarse grid has the fine one's steps, or half as many in every period."""
         program, product, normals = Program(), self.product, self._normals
+        program.slot("sample")  # where a device sums it, even if no kernel writes it
         edges = product.timeline.edges(fine.counts)
         lanes = [Lane(program, "", edges, normals, False, fine.decider)]
         if coarse:

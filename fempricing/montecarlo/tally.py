@@ -77,8 +77,8 @@ class Tally:
         return float(means.std(ddof=1)) / math.sqrt(count)
 
     @property
-    def contributors(self) -> float:
-        """How many samples the variance rests on: their count over their kurtosis."""
+    def typical_square(self) -> float:
+        """Of the deviations that make up the variance: Σ deviation⁴ / Σ deviation²."""
         shift, (_, second, third, fourth) = self._sums[0] / self.samples, self._sums
         central = fourth - 4 * shift * third + 6 * shift**2 * second - 3 * self.samples * shift**4
-        return self.squares**2 / central if central > 0 else math.inf
+        return max(float(central), 0.0) / self.squares if self.squares else 0.0

@@ -6,11 +6,12 @@ coupled levels carry over to it.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import cheb2poly
 from scipy import special
 
 from fempricing.support.arrays import Array
@@ -34,8 +35,9 @@ def philox(counter: Sequence[Any], key: Sequence[Any]) -> tuple[Any, Any]:
 
 def words(number: Any, draw: Any, key: Sequence[Any]) -> tuple[Any, Any]:
     """The words of that `draw` on the path of that `number`. The draw and the key are floats."""
-    counter = number & _LOW, number >> 32, draw.astype(np.uint64), 0
-    return philox(counter, [part.astype(np.uint64) for part in key])
+    # The masks tell the compiler that a product of 32 bits by 32 will do.
+    draw, *key = (part.astype(np.uint64) & _LOW for part in (draw, *key))
+    return philox((number & _LOW, number >> 32, draw, 0), key)
 
 
 def normal(word: Any) -> Any:
@@ -46,7 +48,7 @@ def normal(word: Any) -> Any:
     x = 2 * ((word >> 12) | 0x3FF0000000000000).view(np.float64) - 3 + 2.0**-52
     root = np.sqrt(4 - np.log((1 - x) * (1 + x)))
     low, high = _ROOT_RANGE
-    return x * _chebyshev(_normal_series(), root * (2 / (high - low)) - (high + low) / (high - low))
+    return x * _powers(_normal_series(), root * (2 / (high - low)) - (high + low) / (high - low))
 
 
 @cache
@@ -55,17 +57,26 @@ def _normal_series() -> list[float]:
         x = np.sqrt(-np.expm1(4 - root**2))
         return -special.ndtri(np.exp(4 - root**2) / (2 * (1 + x))) / x
 
-    return _series(ratio, 32, _ROOT_RANGE)
+    return cheb2poly(_series(ratio, 32, _ROOT_RANGE)).tolist()
 
 
 def gamma(series: Sequence[Any], z: Any) -> Any:
     """The gamma variate with the same quantile as the normal z, for a `gamma_series`."""
-    return np.exp(_chebyshev(series, np.minimum(np.maximum(z * (1 / _NORMAL_RANGE), -1), 1)))
+    return np.exp(_chebyshev(series, _scaled(z)))
 
 
 def exponential(z: Any) -> Any:
     """−ln(1 − Φ(z))."""
-    return gamma(gamma_series(1.0), z)
+    return np.exp(_powers(_exponential_series(), _scaled(z)))
+
+
+@cache
+def _exponential_series() -> list[float]:
+    return cheb2poly(gamma_series(1.0)).tolist()
+
+
+def _scaled(z: Any) -> Any:
+    return np.minimum(np.maximum(z * (1 / _NORMAL_RANGE), -1), 1)
 
 
 @lru_cache(maxsize=64)
@@ -88,8 +99,18 @@ def _series(function: Callable[[Any], Any], degree: int, ends: tuple[float, floa
     return np.asarray(Chebyshev.interpolate(function, degree, ends).coef, dtype=float).tolist()
 
 
+def _powers(series: Sequence[Any], x: Any) -> Any:
+    """Horner's rule in x⁴, as four sums that a processor can work on at once."""
+    square = x * x
+    fourth = square * square
+    a, b, c, d = (
+        reduce(lambda total, term: total * fourth + term, series[k::4][::-1]) for k in range(4)
+    )
+    return (d * x + c) * square + (b * x + a)
+
+
 def _chebyshev(series: Sequence[Any], x: Any) -> Any:
-    """Clenshaw's recurrence."""
+    """Clenshaw's recurrence: slower than `_powers`, but stable at any degree."""
     twice, now, before = 2 * x, series[-1], 0.0
     for coefficient in series[-2:0:-1]:
         now, before = twice * now + (coefficient - before), now

@@ -83,7 +83,9 @@ def _shaped(value: Any, shape: tuple[int, ...], x: Array) -> Array:
         return array.astype(float, copy=False)
     if array.size != 1 and array.shape != points:
         raise ValueError
-    return np.full(shape + points, array, dtype=float, like=x)
+    spread = np.empty(shape + points, like=x)  # np.full passes on a keyword that CuPy lacks
+    spread[...] = array
+    return spread
 
 
 def _describe(value: Any) -> str:

@@ -28,6 +28,7 @@ QUICK = {
     "multilevel",
     "own-payoff",
     "own-local-vol",
+    "own-bounded",
     "own-diffusion",
 }
 NAMES = [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in CASES]

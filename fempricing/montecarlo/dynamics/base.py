@@ -101,10 +101,10 @@ class Dynamics(ABC):
             drift[i] = drift[i] + c[f"growth{i}"] * x[i]
         increments = [np.sqrt(dt) * z for z in r.vector("z", self.dimension)]
         shocks = [dot(row, increments) for row in noise]
-        free = [x[i] + r[f"excess{i}"] + dt * drift[i] + shocks[i] for i in range(self.dimension)]
-        if milstein:
+        if milstein:  # part of the gains too, or a control would lose it its strong order
             terms = self._milstein(x, c, noise, increments, shocks)
-            free = [value + term for value, term in zip(free, terms, strict=True)]
+            shocks = [shock + term for shock, term in zip(shocks, terms, strict=True)]
+        free = [x[i] + r[f"excess{i}"] + dt * drift[i] + shocks[i] for i in range(self.dimension)]
         free = self.stop(r, c, x, free, drift, noise)
         later = self.clipped(free)
         r.set_vector("excess", [a - b for a, b in zip(free, later, strict=True)])

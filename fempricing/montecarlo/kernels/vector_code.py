@@ -6,7 +6,6 @@ C library's exp and log for one path at a time, and takes ten times as long to c
 
 import math
 import threading
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -18,10 +17,9 @@ from numba.extending import intrinsic
 from fempricing.montecarlo.kernels.program import BLOCK
 from fempricing.montecarlo.kernels.tracing import FLAG, REAL, WORD, Graph, Node
 
-_WIDTH = 32
+_WIDTH = 16
 """Several hardware vectors, so that one's latency is hidden behind the others."""
 _SCALARS = {REAL: ir.DoubleType(), WORD: ir.IntType(64), FLAG: ir.IntType(1)}
-_VECTORS = {kind: ir.VectorType(scalar, _WIDTH) for kind, scalar in _SCALARS.items()}
 _ARITHMETIC = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "div"}
 _BITS = {
     "bitwise_and": "and_",
@@ -49,30 +47,29 @@ def address(graph: Graph) -> int:
 def _kernel(nodes: tuple[Node, ...], results: tuple[int, ...], inputs: int) -> Any:
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> None:
         storage, slots, row, first = arguments
-        code, word = _Code(builder), _SCALARS[WORD]
+        code, word = _Code(builder, _WIDTH), _SCALARS[WORD]
         starts = [code.item(slots, word(k)) for k in range(inputs + len(results))]
+        shared = _shared(nodes, _Code(builder, 1), row)
         with cgutils.for_range(builder, word(BLOCK // _WIDTH)) as loop:
             path = builder.mul(loop.index, word(_WIDTH))
 
             def register(k: int) -> Any:
                 offset = builder.add(builder.mul(starts[k], word(BLOCK)), path)
-                return builder.bitcast(builder.gep(storage, [offset]), _VECTORS[REAL].as_pointer())
+                return builder.bitcast(
+                    builder.gep(storage, [offset]), code.types[REAL].as_pointer()
+                )
 
-            leaves: dict[str, Callable[..., Any]] = {
-                "input": lambda k: builder.load(register(k), align=8),
-                "constant": lambda k: code.spread(code.item(row, word(k))),
-                "index": lambda: builder.add(
-                    code.spread(builder.add(first, path)), _VECTORS[WORD](list(range(_WIDTH)))
-                ),
-            }
             values: list[Any] = []
-            for function, kind, given in nodes:
-                if function == "literal":
-                    values.append(_literal(given[0], kind))
-                elif function in leaves:
-                    values.append(leaves[function](*given))
+            for k, (function, kind, given) in enumerate(nodes):
+                if k in shared:
+                    values.append(code.spread(builder.extract_element(shared[k], word(0))))
+                elif function == "input":
+                    values.append(builder.load(register(given[0]), align=8))
+                elif function == "index":
+                    lanes = code.types[WORD](list(range(_WIDTH)))
+                    values.append(builder.add(code.spread(builder.add(first, path)), lanes))
                 else:
-                    values.append(code.apply(function, kind, *(values[k] for k in given)))
+                    values.append(code.apply(function, kind, *(values[j] for j in given)))
             for k, result in enumerate(results):
                 builder.store(values[result], register(inputs + k), align=8)
 
@@ -85,23 +82,36 @@ def _kernel(nodes: tuple[Node, ...], results: tuple[int, ...], inputs: int) -> A
     )
 
 
-def _literal(value: float, kind: str = REAL) -> Any:
-    return _VECTORS[kind]([value] * _WIDTH)
+def _shared(nodes: tuple[Node, ...], code: "_Code", row: Any) -> dict[int, Any]:
+    """The nodes that are the same for all paths, which are computed once for a block."""
+    values: dict[int, Any] = {}
+    for k, (function, kind, given) in enumerate(nodes):
+        if function == "literal":
+            values[k] = code.literal(given[0], kind)
+        elif function == "constant":
+            values[k] = code.spread(code.item(row, _SCALARS[WORD](given[0])))
+        elif function not in ("input", "index") and all(j in values for j in given):
+            values[k] = code.apply(function, kind, *(values[j] for j in given))
+    return values
 
 
 class _Code:
     """NumPy's functions on vectors."""
 
-    def __init__(self, builder: Any) -> None:
-        self.builder = builder
+    def __init__(self, builder: Any, width: int) -> None:
+        self.builder, self._width = builder, width
+        self.types = {kind: ir.VectorType(scalar, width) for kind, scalar in _SCALARS.items()}
+
+    def literal(self, value: float, kind: str = REAL) -> Any:
+        return self.types[kind]([value] * self._width)
 
     def item(self, pointer: Any, index: Any) -> Any:
         return self.builder.load(self.builder.gep(pointer, [index]))
 
     def spread(self, scalar: Any) -> Any:
-        empty, lane = ir.VectorType(scalar.type, _WIDTH)(ir.Undefined), ir.IntType(32)
+        empty, lane = ir.VectorType(scalar.type, self._width)(ir.Undefined), ir.IntType(32)
         one = self.builder.insert_element(empty, scalar, lane(0))
-        return self.builder.shuffle_vector(one, empty, ir.VectorType(lane, _WIDTH)(None))
+        return self.builder.shuffle_vector(one, empty, ir.VectorType(lane, self._width)(None))
 
     def apply(self, function: str, kind: str, *values: Any) -> Any:
         b = self.builder
@@ -121,42 +131,53 @@ class _Code:
         if function == "negative":
             return b.fneg(*values)
         if function == "view":
-            return b.bitcast(*values, _VECTORS[kind])
+            return b.bitcast(*values, self.types[kind])
         if function == "convert":
-            return (b.sitofp if kind == REAL else b.fptosi)(*values, _VECTORS[kind])
+            return self._real(*values) if kind == REAL else b.fptosi(*values, self.types[kind])
         if function in ("exp", "log"):
             return getattr(self, function)(*values)
-        name = f"llvm.{ {'sqrt': 'sqrt', 'absolute': 'fabs'}[function] }.v{_WIDTH}f64"
-        signature = ir.FunctionType(_VECTORS[REAL], [_VECTORS[REAL]])
+        name = f"llvm.{ {'sqrt': 'sqrt', 'absolute': 'fabs'}[function] }.v{self._width}f64"
+        signature = ir.FunctionType(self.types[REAL], [self.types[REAL]])
         return b.call(cgutils.get_or_insert_function(b.module, signature, name), values)
+
+    def _real(self, whole: Any) -> Any:
+        """Of a whole number below 2⁵¹ in size. Before AVX-512, no instruction does it for vectors."""
+        b, rounder = self.builder, self.literal(_ROUNDER)
+        bits = b.add(whole, b.bitcast(rounder, self.types[WORD]))
+        return b.fsub(b.bitcast(bits, self.types[REAL]), rounder)
 
     def _affine(self, x: Any, factor: Any, term: Any) -> Any:
         return self.apply("add", REAL, self.apply("multiply", REAL, x, factor), term)
 
     def _polynomial(self, x: Any, coefficients: list[float]) -> Any:
-        value = _literal(coefficients[-1])
-        for coefficient in coefficients[-2::-1]:
-            value = self._affine(value, x, _literal(coefficient))
-        return value
+        """Estrin's scheme, whose products do not wait for each other."""
+        terms = [self.literal(coefficient) for coefficient in coefficients]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            terms = [self._affine(b, x, a) for a, b in pairs] + terms[len(terms) // 2 * 2 :]
+            x = self.builder.fmul(x, x)
+        return terms[0]
 
     def exp(self, x: Any) -> Any:
         """2ᵏ exp(x − k ln 2), with |x − k ln 2| ≤ ½ ln 2. It is zero below −708."""
         b = self.builder
-        rounded = self._affine(x, _literal(1 / math.log(2)), _literal(_ROUNDER))
-        k = b.fsub(rounded, _literal(_ROUNDER))
-        rest = self._affine(k, _literal(-_LN2_LOW), self._affine(k, _literal(-_LN2_HIGH), x))
+        rounded = self._affine(x, self.literal(1 / math.log(2)), self.literal(_ROUNDER))
+        k = b.fsub(rounded, self.literal(_ROUNDER))
+        rest = self._affine(
+            k, self.literal(-_LN2_LOW), self._affine(k, self.literal(-_LN2_HIGH), x)
+        )
         series = self._polynomial(rest, [1 / math.factorial(n) for n in range(14)])
-        exponent = b.add(b.bitcast(rounded, _VECTORS[WORD]), _literal(1023, WORD))
-        value = b.fmul(series, b.bitcast(b.shl(exponent, _literal(52, WORD)), _VECTORS[REAL]))
-        value = b.select(b.fcmp_ordered("<", x, _literal(-708.0)), _literal(0.0), value)
-        return b.select(b.fcmp_ordered(">", x, _literal(709.0)), _literal(math.inf), value)
+        exponent = b.add(b.bitcast(rounded, self.types[WORD]), self.literal(1023, WORD))
+        value = b.fmul(series, b.bitcast(b.shl(exponent, self.literal(52, WORD)), self.types[REAL]))
+        value = b.select(b.fcmp_ordered("<", x, self.literal(-708.0)), self.literal(0.0), value)
+        return b.select(b.fcmp_ordered(">", x, self.literal(709.0)), self.literal(math.inf), value)
 
     def log(self, x: Any) -> Any:
         """k ln 2 + 2 atanh((m − 1) / (m + 1)) for x = 2ᵏ m > 0, with m between √½ and √2."""
         b = self.builder
-        bits, root_half = b.bitcast(x, _VECTORS[WORD]), _literal(0x3FE6A09E667F3BCD, WORD)
-        k = b.ashr(b.sub(bits, root_half), _literal(52, WORD))
-        m = b.bitcast(b.sub(bits, b.shl(k, _literal(52, WORD))), _VECTORS[REAL])
-        s = b.fdiv(b.fsub(m, _literal(1.0)), b.fadd(m, _literal(1.0)))
+        bits, root_half = b.bitcast(x, self.types[WORD]), self.literal(0x3FE6A09E667F3BCD, WORD)
+        k = b.ashr(b.sub(bits, root_half), self.literal(52, WORD))
+        m = b.bitcast(b.sub(bits, b.shl(k, self.literal(52, WORD))), self.types[REAL])
+        s = b.fdiv(b.fsub(m, self.literal(1.0)), b.fadd(m, self.literal(1.0)))
         series = self._polynomial(b.fmul(s, s), [2 / (2 * n + 1) for n in range(11)])
-        return self._affine(b.sitofp(k, _VECTORS[REAL]), _literal(math.log(2)), b.fmul(s, series))
+        return self._affine(self._real(k), self.literal(math.log(2)), b.fmul(s, series))

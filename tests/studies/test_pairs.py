@@ -1,0 +1,96 @@
+"""Every model with every contract: finite elements and Monte Carlo agree, or one says why not."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import fempricing as fp
+
+QUARTERS = [0.25, 0.5, 0.75, 1.0]
+SURFACE = fp.VolSurface([60, 100, 160], [0, 1], [[0.3, 0.2, 0.18], [0.28, 0.22, 0.2]])
+PAID = [fp.Dividend(0.3, cash=2), fp.Dividend(0.6, fraction=0.02)]
+MODELS = {
+    "black-scholes": (fp.BlackScholes(0.25, 0.04, 0.01), [100]),
+    "dividends": (fp.BlackScholes(0.25, 0.04, dividends=PAID), [100]),
+    "term": (fp.BlackScholes(lambda t: 0.2 + 0.1 * t, lambda t: 0.02 + 0.03 * t), [100]),
+    "local": (fp.LocalVol(lambda s, t: 0.2 + 0.1 * np.exp(-s / 100) * (1 + t), 0.03), [100]),
+    "surface": (fp.LocalVol(SURFACE, 0.03), [100]),
+    "cev": (fp.CEV(2.5, 0.5, 0.03, 0.01), [100]),
+    "own": (
+        fp.Diffusion(
+            lambda x, t: [0.5 * (100 - x[0])], lambda x, t: [[400.0]], 0.03, [(-np.inf, np.inf)]
+        ),
+        [100],
+    ),
+    "heston": (fp.Heston(2, 0.04, 0.4, -0.6, 0.03), [100, 0.05]),
+    "stein": (fp.SteinStein(3, 0.1, 0.3, -0.4, 0.03), [100, 0.2]),
+    "schobel": (fp.SchobelZhu(3, 0.1, 0.3, -0.4, 0.03), [100, 0.2]),
+    "hull-white": (fp.HullWhiteVol(0.1, 0.6, -0.3, 0.03), [100, 0.04]),
+    "sabr": (fp.SABR(0.6, 0.4, -0.3, 0.02), [100, 1.3]),
+    "assets": (fp.MultiAsset([0.2, 0.3], 0.4, 0.03, [0.02, 0.05]), [100, 95]),
+    "heston-rate": (
+        fp.HestonHullWhite(2, 0.04, 0.3, -0.6, 0.3, 0.04, 0.02, 0.3, 0.1),
+        [100, 0.04, 0.03],
+    ),
+    "sabr-rate": (fp.SABRVasicek(0.8, 0.3, -0.3, 0.3, 0.04, 0.02, 0.3, 0.1), [100, 0.5, 0.03]),
+}
+
+
+def contracts(on):
+    put = fp.Put(105, on)
+    coupons = [fp.Coupon(0.5, 2), fp.Coupon(1, 2)]
+    return {
+        "call": fp.Option(fp.Call(100, on), 1),
+        "digital": fp.Option(fp.DigitalPut(95, on), 1),
+        "function": fp.Option(lambda x: np.abs(x[0] - 100), 1),
+        "out": fp.Option(fp.Call(100, on), 1, barrier=fp.KnockOut(lower=85, rebate=2)),
+        "double": fp.Option(put, 1, barrier=fp.KnockOut(75, 130)),
+        "in": fp.Option(put, 1, barrier=fp.KnockIn(lower=85, dates=QUARTERS)),
+        "american": fp.Option(put, 1, fp.American()),
+        "bermudan": fp.Option(put, 1, fp.Bermudan(QUARTERS)),
+        "american-out": fp.Option(put, 1, fp.American(), fp.KnockOut(upper=120)),
+        "asian": fp.Asian(fp.Call(100), 1),
+        "floating": fp.Asian(fp.FloatingPut(), 1, fixings=QUARTERS),
+        "geometric": fp.Asian(fp.Put(100), 1, "geometric"),
+        "lookback": fp.Lookback(fp.FloatingPut(), 1),
+        "fixed-lookback": fp.Lookback(fp.Call(100), 1, fixings=QUARTERS),
+        "convertible": fp.ConvertibleBond(100, 1, 1.0, coupons, credit=fp.Hazard(0.02)),
+    }
+
+
+AVERAGES, EXTREMES = ["asian", "floating", "geometric"], ["lookback", "fixed-lookback"]
+REFUSALS = [
+    (["dividends"], EXTREMES, "proportional dividends only"),
+    (["own"], ["geometric", *EXTREMES], "needs a positive price"),
+    (["assets"], [*AVERAGES, *EXTREMES, "convertible"], "a model of one"),
+    (["heston-rate", "sabr-rate"], [*AVERAGES, *EXTREMES], "adds one, but finite elements"),
+]
+REASONS = {pair: why for *names, why in REFUSALS for pair in itertools.product(*names)}
+# The quick tests take every contract with one model, and every model with a contract or two.
+QUICK = {
+    *itertools.product(["black-scholes"], contracts(None)),
+    *itertools.product(list(MODELS)[:-1], ["call"]),
+    *itertools.product(["local", "heston", "assets"], ["out", "bermudan"]),
+    *REASONS,
+}
+PAIRS = [
+    pytest.param(*pair, marks=[] if pair in QUICK else pytest.mark.slow)
+    for pair in itertools.product(MODELS, contracts(None))
+]
+
+
+@pytest.mark.filterwarnings("ignore:.*tolerance:fempricing.ConvergenceWarning")
+@pytest.mark.parametrize(("model_name", "contract_name"), PAIRS)
+def test_the_two_methods_agree(model_name, contract_name):
+    model, state = MODELS[model_name]
+    contract = contracts(fp.Basket([0.5, 0.5]) if model_name == "assets" else None)[contract_name]
+    if reason := REASONS.get((model_name, contract_name)):
+        with pytest.raises(ValueError, match=reason):
+            fp.price(model, contract, [state])
+        return
+    solution = fp.price(model, contract, [state], rtol=3e-3 if len(state) < 2 else 1e-2)
+    simulated = fp.monte_carlo(model, contract, [state], 60_000, seed=1)
+    assert simulated.converged
+    allowed = solution.error + simulated.error
+    assert abs(solution.value - simulated.value) <= allowed < 0.06 * solution.value
