@@ -86,7 +86,7 @@ def peak(paths: int) -> str:
     """Of this process. Linux only."""
     seconds = fp.monte_carlo(HESTON, CALL, AT, paths, 1, device="cpu", steps=12).seconds
     kilobytes = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return f"{paths:,} Heston paths of 12 steps: {seconds:.1f} s, at most {kilobytes * 1.024e-3:.0f} MB"
+    return f"{paths:,} paths of 12 steps: {seconds:.1f} s, at most {kilobytes * 1.024e-3:.0f} MB"
 
 
 def main(argv: Sequence[str] | None = None) -> None:

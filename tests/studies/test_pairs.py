@@ -55,7 +55,7 @@ def contracts(on):
         "geometric": fp.Asian(fp.Put(100), 1, "geometric"),
         "lookback": fp.Lookback(fp.FloatingPut(), 1),
         "fixed-lookback": fp.Lookback(fp.Call(100), 1, fixings=QUARTERS),
-        "convertible": fp.ConvertibleBond(100, 1, 1.0, coupons, credit=fp.Hazard(0.02)),
+        "convertible": fp.ConvertibleBond(100, 1, 1.0, coupons=coupons, credit=fp.Hazard(0.02)),
     }
 
 

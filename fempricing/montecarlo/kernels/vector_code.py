@@ -141,7 +141,7 @@ class _Code:
         return b.call(cgutils.get_or_insert_function(b.module, signature, name), values)
 
     def _real(self, whole: Any) -> Any:
-        """Of a whole number below 2⁵¹ in size. Before AVX-512, no instruction does it for vectors."""
+        """Of a whole number below 2⁵¹ in size. Only AVX-512 has an instruction for it."""
         b, rounder = self.builder, self.literal(_ROUNDER)
         bits = b.add(whole, b.bitcast(rounder, self.types[WORD]))
         return b.fsub(b.bitcast(bits, self.types[REAL]), rounder)
