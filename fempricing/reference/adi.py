@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from fempricing.contracts import Option
+from fempricing.contracts import KnockOut, Option
 from fempricing.models import MultiAsset
 from fempricing.models.sde import SDE, Model
 from fempricing.reference import cells, coefficients, differences
@@ -33,8 +33,8 @@ _THETA = 1 / 3
 def adi_price(model: Model, contract: Option, at: Any, nodes: int = 200, steps: int = 100) -> Array:
     """The price at each state of `at`, shape (n,), for two assets, on `nodes` nodes an asset.
 
-    A barrier must have dates, and an American payoff no jump or ridge. There is no error estimate:
-    double `nodes` and `steps` to see one.
+    A barrier must have dates. An American option must have no knock-out, and no jump or ridge in
+    its payoff. There is no error estimate: double `nodes` and `steps` to see one.
     """
     check_types(model, contract)
     nodes, steps = grid_size("nodes", nodes, 20, 2000), grid_size("steps", steps, 2, 10**6)
@@ -50,6 +50,9 @@ def prepare(model: Model, contract: Option, at: Any) -> tuple[Events, Array, flo
     events = Events(sde, contract, coefficients.stops(sde, x, contract.maturity))
     if events.continuous:
         raise ValueError("ADI takes a barrier on dates only")
+    if events.american and isinstance(contract.barrier, KnockOut):
+        # The value jumps beside the exercise region, where the splitting stalls as on a ridge.
+        raise ValueError("ADI takes no American knock-out")
     corr = float(np.asarray(model.corr)[0, 1])
     if abs(corr) > 0.99 and contract.maturity > 0:
         raise ValueError("ADI needs a correlation within ±0.99, or kinks are not smoothed")

@@ -136,10 +136,18 @@ def _fourier_stepping(model: Model, contract: Option, at: Any) -> Estimate:
 
 
 def _convertible(model: Model, bond: ConvertibleBond, at: Any) -> Estimate:
-    """Call windows and credit spreads converge at first order, and not evenly."""
-    require_constants("the method", model, bond.maturity)
-    values = [convertible_price(model, bond, at, n, n // 2) for n in (3200, 1600, 800, 400, 200)]
-    return values[0], refinement.error(values, 2) + 1e-8 * np.maximum(values[0], bond.face)
+    """Call windows and credit spreads converge at first order, and not evenly.
+
+    Where two grids agree exactly, both have converted or redeemed, perhaps a little too soon. That
+    spot takes the largest error among its neighbours.
+    """
+    vol, _, _ = require_constants("the method", model, bond.maturity)
+    factors = np.exp(0.1 * vol * np.sqrt(bond.maturity) * np.array([0, -1, 1]))
+    spots = np.outer(factors, model.sde().states("at", at)).ravel()
+    values = [convertible_price(model, bond, spots, n, n // 2) for n in (3200, 1600, 800, 400, 200)]
+    errors = (refinement.error(values, 2) + 1e-8 * np.maximum(values[0], bond.face)).reshape(3, -1)
+    value, coarser = (item[: errors.shape[1]] for item in values[:2])
+    return value, np.where(np.abs(value - coarser) <= 1e-12 * value, errors.max(axis=0), errors[0])
 
 
 def _method(run: Callable[[Model, Any, Any], Estimate], *kinds: type) -> Callable[..., Estimate]:
