@@ -30,7 +30,7 @@ def embed(sde: SDE, contract: Asian | Lookback, states: Array, method: str | Non
     if sde.dimension > 2:
         raise ValueError(
             f"the model has {sde.dimension} variables and {kind} adds one, but finite elements go "
-            "up to 3"
+            "up to 3; monte_carlo takes any number"
         )
     build = augmented.with_average if isinstance(contract, Asian) else augmented.with_extreme
     return build(sde, contract, states[:, 0], whole)  # type: ignore[arg-type]
