@@ -40,6 +40,7 @@ from fempricing.forms import Event, Problem
 from fempricing.meshing import Box, Mesh
 from fempricing.models import (
     CEV,
+    CGMY,
     SABR,
     BlackScholes,
     Diffusion,
@@ -47,11 +48,15 @@ from fempricing.models import (
     Heston,
     HestonHullWhite,
     HullWhiteVol,
+    Kou,
+    LevyDensity,
     LocalVol,
+    Merton,
     MultiAsset,
     SABRVasicek,
     SchobelZhu,
     SteinStein,
+    VarianceGamma,
     VolSurface,
 )
 from fempricing.montecarlo import MonteCarloResult, monte_carlo
@@ -64,6 +69,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CEV",
+    "CGMY",
     "SABR",
     "American",
     "Asian",
@@ -99,8 +105,11 @@ __all__ = [
     "Iteration",
     "KnockIn",
     "KnockOut",
+    "Kou",
+    "LevyDensity",
     "LocalVol",
     "Lookback",
+    "Merton",
     "Mesh",
     "Metric",
     "MonteCarloResult",
@@ -118,6 +127,7 @@ __all__ = [
     "Slab",
     "Solution",
     "SteinStein",
+    "VarianceGamma",
     "VolSurface",
     "WorstOf",
     "cross_validate",

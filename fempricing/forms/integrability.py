@@ -13,9 +13,8 @@ _NEAR, _FAR = 30.0, 40.0
 
 
 def require_integrable(claim: Claim, state: Array) -> None:
-    """Under a stochastic volatility, high powers of the spot have no mean (moment explosion)."""
-    has_moment = claim.sde.has_moment
-    if has_moment is None or claim.kinks is not None:
+    """Under a stochastic volatility or jumps, high powers of the spot can have no mean."""
+    if not (claim.sde.has_moment or claim.sde.jumps) or claim.kinks is not None:
         return
     for sign in (-1, 1):
         x = np.repeat(state[:, None], 2, axis=1)
@@ -27,7 +26,7 @@ def require_integrable(claim: Claim, state: Array) -> None:
             near, far = np.abs(claim.at_maturity(x)).reshape(-1, 2).max(axis=0)
         if 0 < near < far:  # rounded, so that a logarithm counts as no power
             power = round(sign * math.log(far / near) / (_FAR - _NEAR), 1)
-            if not has_moment(power, claim.maturity):
+            if not claim.sde.moment_is_finite(power, claim.maturity):
                 name = claim.sde.variables[0]
                 raise ValueError(
                     f"the payoff grows like {name}^{power:g}, whose mean at the maturity "

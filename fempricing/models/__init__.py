@@ -2,6 +2,8 @@
 
 from fempricing.models.diffusion import Diffusion
 from fempricing.models.dividends import Dividend
+from fempricing.models.jumps import CGMY, Kou, Merton, VarianceGamma
+from fempricing.models.levy_density import LevyDensity
 from fempricing.models.multi_asset import MultiAsset
 from fempricing.models.sabr import SABR
 from fempricing.models.single_asset import CEV, BlackScholes, LocalVol
@@ -11,6 +13,7 @@ from fempricing.models.surface import VolSurface
 
 __all__ = [
     "CEV",
+    "CGMY",
     "SABR",
     "BlackScholes",
     "Diffusion",
@@ -18,10 +21,14 @@ __all__ = [
     "Heston",
     "HestonHullWhite",
     "HullWhiteVol",
+    "Kou",
+    "LevyDensity",
     "LocalVol",
+    "Merton",
     "MultiAsset",
     "SABRVasicek",
     "SchobelZhu",
     "SteinStein",
+    "VarianceGamma",
     "VolSurface",
 ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fempricing.models.correlation import correlation_matrix, covariance
+from fempricing.models.jumps import Jumps, check_jumps, occurring
 from fempricing.models.parameters import TermStructure, Volatility, local_volatility, term_structure
 from fempricing.models.sde import POSITIVE, SDE, Model
 from fempricing.support import checks
@@ -18,13 +19,14 @@ class MultiAsset(Model):
     """dSᵢ = (rate − dividend_yields[i]) Sᵢ dt + vols[i] Sᵢ dWᵢ, with dWᵢ dWⱼ = corr[i][j] dt.
 
     A vol is a number or vol(S, t) of its own asset. One number for `corr` is the correlation of
-    every pair.
+    every pair. The `jumps` are common: each multiplies all the prices by the same factor.
     """
 
     vols: Sequence[Volatility]
     corr: Any
     rate: TermStructure = 0.0
     dividend_yields: Sequence[TermStructure] | None = None
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         vols = tuple(
@@ -45,6 +47,7 @@ class MultiAsset(Model):
             rate=checks.number_or_function("rate", self.rate),
             dividend_yields=yields,
         )
+        check_jumps(self)
 
     def sde(self) -> SDE:
         d = len(self.vols)
@@ -58,6 +61,7 @@ class MultiAsset(Model):
             has_spot=d == 1,
             prices=(True,) * d,
             smooth=not any(map(callable, self.vols)),
+            jumps=occurring(self.jumps),
         )
 
     def _drift(self, x: Array, t: Any) -> Array:

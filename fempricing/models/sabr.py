@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fempricing.models.correlation import correlation, covariance
+from fempricing.models.jumps import Jumps, check_jumps, occurring
 from fempricing.models.moments import sabr_moment
 from fempricing.models.parameters import TermStructure, absorbed_power, term_structure
 from fempricing.models.sde import POSITIVE, SDE, Model
@@ -26,6 +27,7 @@ class SABR(Model):
     nu: float
     rho: float
     rate: TermStructure = 0.0
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         checks.store(
@@ -35,6 +37,7 @@ class SABR(Model):
             rho=correlation("rho", self.rho),
             rate=checks.number_or_function("rate", self.rate),
         )
+        check_jumps(self)
 
     def sde(self) -> SDE:
         return SDE(
@@ -46,6 +49,7 @@ class SABR(Model):
             prices=(True, True),
             smooth=True,
             has_moment=partial(sabr_moment, self.beta, self.nu > 0, self.rho),
+            jumps=occurring(self.jumps),
         )
 
     def _drift(self, x: Array, t: Any) -> Array:

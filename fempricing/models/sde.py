@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fempricing.models.dividends import Dividend
+from fempricing.models.jumps import Jumps
 from fempricing.support import checks
 from fempricing.support.arrays import Array, SpaceTimeFunction
 
@@ -46,10 +47,18 @@ class SDE:
     """Drops in the first variable, in the order of their times."""
     rate_reversion: float | None = None
     """If the last variable is a Gaussian short rate, its speed of mean reversion."""
+    jumps: Jumps | None = None
+    """Each multiplies all the `assets` by one factor. They are compensated: they have no mean, so
+    `drift` is that of the forward. `has_moment` leaves them out."""
 
     @property
     def dimension(self) -> int:
         return len(self.variables)
+
+    def moment_is_finite(self, power: float, maturity: float) -> bool:
+        """As far as is known, for a power of the first variable."""
+        jumps = self.jumps is None or self.jumps.has_moment(power)
+        return jumps and (self.has_moment is None or self.has_moment(power, maturity))
 
     def states(self, name: str, value: Any) -> Array:
         """Users' states as points of shape (d, n), checked against the bounds."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fempricing.models.dividends import Dividend, in_order
+from fempricing.models.jumps import Jumps, check_jumps, occurring
 from fempricing.models.parameters import (
     TermStructure,
     Volatility,
@@ -27,11 +28,13 @@ class SingleAsset(Model):
     rate: TermStructure
     dividend_yield: TermStructure
     dividends: Sequence[Dividend]
+    jumps: Jumps | None
 
     def __post_init__(self) -> None:
         for name in ("rate", "dividend_yield"):
             checks.store(self, **{name: checks.number_or_function(name, getattr(self, name))})
         checks.store(self, dividends=in_order(self.dividends))
+        check_jumps(self)
 
     def sde(self) -> SDE:
         return SDE(
@@ -43,6 +46,7 @@ class SingleAsset(Model):
             prices=(True,),
             smooth=True,
             dividends=tuple(self.dividends),
+            jumps=occurring(self.jumps),
         )
 
     def _drift(self, x: Array, t: Any) -> Array:
@@ -64,6 +68,7 @@ class BlackScholes(SingleAsset):
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
     dividends: Sequence[Dividend] = ()
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -81,6 +86,7 @@ class LocalVol(SingleAsset):
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
     dividends: Sequence[Dividend] = ()
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -102,6 +108,7 @@ class CEV(SingleAsset):
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
     dividends: Sequence[Dividend] = ()
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

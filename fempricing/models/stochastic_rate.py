@@ -10,6 +10,7 @@ import numpy as np
 
 from fempricing.models.correlation import correlation, covariance, require_semidefinite
 from fempricing.models.dividends import Dividend, in_order
+from fempricing.models.jumps import Jumps, check_jumps, occurring
 from fempricing.models.moments import sabr_moment, square_root_moment
 from fempricing.models.parameters import TermStructure, absorbed_power, term_structure, volatility
 from fempricing.models.sde import POSITIVE, REAL, SDE, Model
@@ -32,6 +33,7 @@ class StochasticRate(Model):
     rho_vr: float
     dividend_yield: TermStructure
     dividends: Sequence[Dividend]
+    jumps: Jumps | None
 
     def __post_init__(self) -> None:
         for name in ("rate_kappa", "rate_vol"):
@@ -42,6 +44,7 @@ class StochasticRate(Model):
             checks.store(self, **{name: correlation(name, getattr(self, name))})
         require_semidefinite("the matrix of rho, rho_sr and rho_vr", self._corr)
         checks.store(self, dividends=in_order(self.dividends))
+        check_jumps(self)
 
     @property
     def _corr(self) -> Array:
@@ -58,6 +61,7 @@ class StochasticRate(Model):
             prices=(True, lognormal, False),
             smooth=True,
             dividends=tuple(self.dividends),
+            jumps=occurring(self.jumps),
             rate_reversion=self.rate_kappa,
         )
 
@@ -99,6 +103,7 @@ class HestonHullWhite(StochasticRate):
     rho_vr: float
     dividend_yield: TermStructure = 0.0
     dividends: Sequence[Dividend] = ()
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         for name in ("kappa", "theta", "xi"):
@@ -137,6 +142,7 @@ class SABRVasicek(StochasticRate):
     vol_scale: TermStructure = 1.0
     dividend_yield: TermStructure = 0.0
     dividends: Sequence[Dividend] = ()
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         checks.store(

@@ -9,6 +9,7 @@ import numpy as np
 
 from fempricing.models.correlation import correlation, covariance
 from fempricing.models.dividends import Dividend
+from fempricing.models.jumps import Jumps
 from fempricing.models.moments import sabr_moment, square_root_moment
 from fempricing.models.parameters import TermStructure
 from fempricing.models.sde import POSITIVE, REAL, SDE
@@ -28,6 +29,7 @@ class MeanReverting(SingleAsset):
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
     dividends: Sequence[Dividend] = ()
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,6 +119,7 @@ class HullWhiteVol(SingleAsset):
     rate: TermStructure = 0.0
     dividend_yield: TermStructure = 0.0
     dividends: Sequence[Dividend] = ()
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -52,7 +52,7 @@ def carr_madan_price(model: Model, contract: Option, at: Any, tolerance: float =
         raise ValueError("Carr–Madan takes no dated dividends")
 
     def has_moment(power: float) -> bool:
-        return sde.has_moment is None or sde.has_moment(power, maturity)
+        return sde.moment_is_finite(power, maturity)
 
     value = np.empty(x.shape[1])
     for group, law in enumerate(laws):
