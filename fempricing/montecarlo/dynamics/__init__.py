@@ -14,6 +14,8 @@ from fempricing.support.arrays import Array
 
 def dynamics_of(model: Model, states: Array, maturity: float) -> Dynamics:
     """A user's subclass may have changed the SDE, so it counts as any other `Diffusion`."""
+    if model.sde().jumps is not None:
+        raise ValueError("Monte Carlo cannot draw paths with jumps")
     if type(model) is not getattr(models, type(model).__name__, None):
         return UserDiffusion(model.sde(), states, maturity)
     match model := simplest(model, maturity):
