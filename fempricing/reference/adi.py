@@ -24,7 +24,7 @@ from fempricing.reference.axis import Axis
 from fempricing.reference.differences import apply, solve_free
 from fempricing.reference.events import Events
 from fempricing.reference.resolution import is_pinned, require_continuous, require_seen
-from fempricing.reference.scope import check_types, grid_size, require_affordable
+from fempricing.reference.scope import check_types, grid_size, require_affordable, require_no_jumps
 from fempricing.support.arrays import Array, grid
 
 _THETA = 1 / 3
@@ -45,6 +45,7 @@ def prepare(model: Model, contract: Option, at: Any) -> tuple[Events, Array, flo
     """The dates, the states and the correlation, which all grids share."""
     if not isinstance(model, MultiAsset) or len(model.vols) != 2:
         raise ValueError("ADI needs a MultiAsset of two assets")
+    require_no_jumps("ADI", model)
     sde = model.sde()
     x = sde.states("at", at)
     events = Events(sde, contract, coefficients.stops(sde, x, contract.maturity))

@@ -17,6 +17,7 @@ from fempricing.models import (
 )
 from fempricing.models.sde import Model
 from fempricing.reference import black_scholes, gaussian_rate, heston, schobel_zhu
+from fempricing.reference.scope import require_no_jumps
 from fempricing.reference.term_structures import carry, discount_factor, integrals
 from fempricing.support.arrays import Array
 
@@ -35,6 +36,7 @@ class Transform(NamedTuple):
 
 def transform(model: Model, maturity: float, factors: Array) -> Transform:
     """For today's values of the model's variables after the spot."""
+    require_no_jumps("Carr–Madan", model)
     if isinstance(model, BlackScholes):
         discount, growth, deviation = black_scholes.terms(model, maturity)
         return Transform(discount, growth, lambda p: deviation**2 * p * (p - 1) / 2)
@@ -79,6 +81,7 @@ class Increment(NamedTuple):
 
 def increments(model: Model, dates: Array) -> list[Increment]:
     """From each date to the next. By Itô, d ln S = (rate − yield − vol² / 2) dt + vol dW."""
+    require_no_jumps("Fourier stepping", model)
     if isinstance(model, BlackScholes):
         covariances = integrals("vol", model.vol, dates, power=2)[:, None, None]
         yields = [model.dividend_yield]

@@ -19,7 +19,13 @@ from fempricing.reference.axis import Axis
 from fempricing.reference.breaks import breaks
 from fempricing.reference.events import Events
 from fempricing.reference.resolution import require_continuous, require_seen
-from fempricing.reference.scope import check_types, grid_size, require_affordable, simplest
+from fempricing.reference.scope import (
+    check_types,
+    grid_size,
+    require_affordable,
+    require_no_jumps,
+    simplest,
+)
 from fempricing.support.arrays import Array
 
 _MOST_BREAKS = 20
@@ -46,6 +52,7 @@ def crank_nicolson_price(
 
 def prepare(model: Model, contract: Option, at: Any) -> tuple[Events, Array]:
     """The dates and the states, which all grids share."""
+    require_no_jumps("Crank–Nicolson", model)
     sde = simplest(model, contract.maturity).sde()
     if sde.dimension != 1:
         raise ValueError(f"Crank–Nicolson takes one variable, and the model has {sde.dimension}")

@@ -50,7 +50,7 @@ from fempricing.reference import (
     three_assets,
     two_assets,
 )
-from fempricing.reference.scope import constants, simplest
+from fempricing.reference.scope import constants, require_no_jumps, simplest
 from fempricing.reference.term_structures import carry, discount_factor
 from fempricing.support.arrays import Array
 
@@ -64,6 +64,7 @@ def price(model: Model, contract: Option | Asian | Lookback, at: Any) -> Array:
     check_contract(contract)
     if isinstance(contract, ConvertibleBond):
         raise ValueError("no reference formula applies to a ConvertibleBond; use convertible_price")
+    require_no_jumps("the formula", model)
     x = model.sde().states("at", at)
     simple = simplest(model, contract.maturity)
     formula: Any

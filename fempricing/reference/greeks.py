@@ -13,7 +13,7 @@ from fempricing.models import BlackScholes
 from fempricing.models.parameters import term_structure
 from fempricing.reference.black_scholes import terms
 from fempricing.reference.lognormal import expectation, is_digital, side
-from fempricing.reference.scope import simplest
+from fempricing.reference.scope import require_no_jumps, simplest
 from fempricing.support.arrays import Array
 
 
@@ -43,6 +43,7 @@ def black_scholes_greeks(model: BlackScholes, contract: Option, at: Any) -> Gree
         and payoff.on is None
     ):
         raise ValueError(f"no formula for the Greeks applies to {contract!r} under {model!r}")
+    require_no_jumps("the formula for the Greeks", model)
     (spot,) = model.sde().states("at", at)
     discount, growth, deviation = terms(model, contract.maturity)
     forward = growth * spot

@@ -34,26 +34,33 @@ def simplest(model: Model, maturity: float) -> Model:
         last = maturity * (1 + DATE_ROUNDING)
         paid = [d for d in model.dividends if d.time <= last and (d.cash or d.fraction)]
         model = replace(model, dividends=paid)  # type: ignore[type-var]
+    jumps = model.sde().jumps
     if isinstance(model, LocalVol) and not callable(model.vol):
-        return BlackScholes(model.vol, model.rate, model.dividend_yield, model.dividends)
+        return BlackScholes(model.vol, model.rate, model.dividend_yield, model.dividends, jumps)
     if isinstance(model, CEV) and (model.beta == 1 or model.vol == 0):
-        return BlackScholes(model.vol, model.rate, model.dividend_yield, model.dividends)
+        return BlackScholes(model.vol, model.rate, model.dividend_yield, model.dividends, jumps)
     if isinstance(model, MultiAsset) and len(model.vols) == 1 and not callable(model.vols[0]):
         (dividend_yield,) = model.dividend_yields or (0.0,)
-        return BlackScholes(model.vols[0], model.rate, dividend_yield)
+        return BlackScholes(model.vols[0], model.rate, dividend_yield, jumps=jumps)
     return model
 
 
 def constants(model: Model) -> Constants | None:
-    """The parameters of Black–Scholes, if that is the model and none depends on time."""
-    if not isinstance(model, BlackScholes):
+    """The parameters of Black–Scholes, if that is the model, with no jumps and no f(t)."""
+    if not isinstance(model, BlackScholes) or model.sde().jumps is not None:
         return None
     values: Any = model.vol, model.rate, model.dividend_yield
     return None if any(map(callable, values)) else Constants(*values)
 
 
+def require_no_jumps(method: str, model: Model) -> None:
+    if model.sde().jumps is not None:
+        raise ValueError(f"{method} takes no jumps")
+
+
 def require_constants(method: str, model: Model, maturity: float) -> Constants:
     """The same, for a method that takes nothing else, and no dated dividends."""
+    require_no_jumps(method, model)
     model = simplest(model, maturity)
     if (found := constants(model)) is None:
         raise ValueError(f"{method} needs BlackScholes with constant parameters, got {model!r}")
