@@ -115,7 +115,7 @@ class Measure:
         small = np.abs(self.sizes) * powers[-1] < 0.01
         variance = self.dust + self.rates[small] @ self.sizes[small] ** 2
         kept = ~small & (self.rates * self.sizes**2 > 1e-30 * self.variance)
-        found = []
+        found: list[tuple[Array, Array]] = []
         for sign in (-1, 1):
             x = np.minimum(np.outer(sign * powers, self.sizes[kept]), 500)
             found.append((powers, (np.expm1(x) - x) @ self.rates[kept] + variance * powers**2 / 2))

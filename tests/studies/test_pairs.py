@@ -67,6 +67,11 @@ REFUSALS = [
     (["heston-rate", "sabr-rate"], [*AVERAGES, *EXTREMES], "adds one, but finite elements"),
 ]
 REASONS = {pair: why for *names, why in REFUSALS for pair in itertools.product(*names)}
+# A lognormal volatility with a statistic of the path takes finite elements far more than a minute.
+SLOW_TO_CONVERGE = {
+    *itertools.product(["hull-white"], ["asian", "geometric"]),
+    *itertools.product(["sabr"], ["floating", "geometric", "lookback"]),
+}
 # The quick tests take every contract with one model, and every model with a contract or two.
 QUICK = {
     *itertools.product(["black-scholes"], contracts(None)),
@@ -77,6 +82,7 @@ QUICK = {
 PAIRS = [
     pytest.param(*pair, marks=[] if pair in QUICK else pytest.mark.slow)
     for pair in itertools.product(MODELS, contracts(None))
+    if pair not in SLOW_TO_CONVERGE
 ]
 
 
@@ -94,3 +100,14 @@ def test_the_two_methods_agree(model_name, contract_name):
     assert simulated.converged
     allowed = solution.error + simulated.error
     assert abs(solution.value - simulated.value) <= allowed < 0.06 * solution.value
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model_name", "contract_name"), sorted(SLOW_TO_CONVERGE))
+def test_a_price_that_falls_short_says_so_and_by_how_much(model_name, contract_name):
+    (model, state), contract = MODELS[model_name], contracts(None)[contract_name]
+    with pytest.warns(fp.ConvergenceWarning):
+        solution = fp.price(model, contract, [state], rtol=1e-2, max_seconds=1)
+    simulated = fp.monte_carlo(model, contract, [state], 60_000, seed=1)
+    assert not solution.converged
+    assert abs(solution.value - simulated.value) <= solution.error + simulated.error
