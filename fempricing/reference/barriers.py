@@ -2,6 +2,7 @@
 
 Each payoff is shares × S + cash on an interval of S. The cash is worth the probability of ending
 there with no hit; the shares are worth the same probability with the drift raised by vol².
+With Kou's jumps, the knock-out on which the rest is built comes from a Laplace transform.
 """
 
 import math
@@ -14,11 +15,12 @@ from fempricing.contracts import Cash, KnockOut
 from fempricing.contracts.barriers import Barrier
 from fempricing.contracts.option import DATE_ROUNDING
 from fempricing.contracts.payoffs import StrikePayoff
-from fempricing.models import BlackScholes
-from fempricing.reference import black_scholes
+from fempricing.models import BlackScholes, Kou
+from fempricing.reference import black_scholes, european_jumps, kou_barrier
 from fempricing.reference.continuous_watch import ContinuousWatch
 from fempricing.reference.discrete_watch import DiscreteWatch
 from fempricing.reference.lognormal import is_digital, side
+from fempricing.reference.scope import Constants
 from fempricing.support.arrays import Array
 
 Payoff = StrikePayoff | Cash
@@ -34,6 +36,8 @@ def price(
     bare = replace(barrier, rebate=0.0)
     if isinstance(payoff, Cash):
         value = discount * payoff(spot[None])
+    elif model.sde().jumps is not None:
+        value = european_jumps.price(model, payoff, maturity, spot[None])
     else:
         value = black_scholes.price(model, payoff, maturity, spot)
     value = value - _knock_out(model, payoff, maturity, bare, spot)
@@ -90,13 +94,18 @@ def _many_paths(
     x = np.log(spot / unit)
     lower = -math.inf if barrier.lower is None else log(barrier.lower)
     upper = math.inf if barrier.upper is None else log(barrier.upper)
+    shares, cash, start, end = _pieces(payoff)
+    if isinstance(jumps := model.sde().jumps, Kou):
+        claim = kou_barrier.Claim(
+            shares * unit, cash, log(start), log(end), lower, upper, barrier.rebate
+        )
+        return kou_barrier.knock_out(_constants(model), jumps, claim, maturity, x)
     watch: ContinuousWatch | DiscreteWatch
     if barrier.dates is None:
         watch = ContinuousWatch(lower, upper, vol, maturity)
     else:
         watch = DiscreteWatch(lower, upper, vol, maturity, barrier.dates)
 
-    shares, cash, start, end = _pieces(payoff)
     drift = rate - dividend_yield - vol**2 / 2
     value = cash * math.exp(-rate * maturity) * watch.survival(x, drift, log(start), log(end))
     if shares:
@@ -116,6 +125,6 @@ def _pieces(payoff: Payoff) -> tuple[float, float, float, float]:
     return (0.0, 1.0, start, end) if is_digital(payoff) else (sign, -sign * strike, start, end)
 
 
-def _constants(model: BlackScholes) -> tuple[float, float, float]:
+def _constants(model: BlackScholes) -> Constants:
     constants: Any = model.vol, model.rate, model.dividend_yield
-    return constants
+    return Constants(*constants)

@@ -18,16 +18,18 @@ from scipy import fft
 
 from fempricing.contracts import Call, DigitalCall, DigitalPut, European, Option, Put
 from fempricing.contracts.payoffs import StrikePayoff
+from fempricing.models import LevyDensity
 from fempricing.models.sde import Model
 from fempricing.reference import lognormal
 from fempricing.reference.cells import interpolate
 from fempricing.reference.characteristic import transform
+from fempricing.reference.jump_exponent import Exponent
 from fempricing.reference.scope import check_types, simplest
 from fempricing.support import checks
 from fempricing.support.arrays import Array
 
 _DAMPINGS = (1.5, 0.75, 0.375)
-_MOST_NODES = 2**19
+_MOST_NODES, _MOST_QUADRATURES = 2**19, 2**14  # A density takes one for each node.
 _LARGEST_EXPONENT = 5.0  # Of what multiplies the rounding.
 
 
@@ -54,6 +56,7 @@ def carr_madan_price(model: Model, contract: Option, at: Any, tolerance: float =
     def has_moment(power: float) -> bool:
         return sde.moment_is_finite(power, maturity)
 
+    most = _MOST_QUADRATURES if isinstance(sde.jumps, LevyDensity) else _MOST_NODES
     value = np.empty(x.shape[1])
     for group, law in enumerate(laws):
         members = groups.ravel() == group
@@ -61,13 +64,13 @@ def carr_madan_price(model: Model, contract: Option, at: Any, tolerance: float =
         mean = lognormal.expectation(payoff, forward, 0.0)
         random = (forward > 0) & (payoff.strike > 0)
         if maturity > 0 and random.any() and law.exponent(np.array([0.5 + 1j]))[0] != 0:
-            mean[random] = _mean(payoff, forward[random], law.exponent, has_moment, tolerance)
+            mean[random] = _mean(payoff, forward[random], law.exponent, has_moment, tolerance, most)
         value[members] = law.discount * mean
     return value
 
 
 def _damping(
-    exponent: Callable[[Any], Any], has_moment: Callable[[float], bool], k: Array
+    exponent: Exponent, has_moment: Callable[[float], bool], k: Array
 ) -> tuple[float, float]:
     """α, and the logarithm of a bound on the aliased prices over exp(−|α| L).
 
@@ -77,7 +80,9 @@ def _damping(
     for damping in _DAMPINGS:
         power = 1 + 2 * damping
         if has_moment(power + damping / 2):
-            size = exponent(np.array([power + 1e-6j]))[0].real - power * min(k.min(), 0)
+            with np.errstate(invalid="ignore"):  # The moment of large jumps may overflow.
+                moment = exponent(np.array([power + 1e-6j]), True)[0].real
+            size = moment - power * min(k.min(), 0)
             if size <= _LARGEST_EXPONENT:
                 return damping, size
     return -0.5, np.abs(k).max()
@@ -86,9 +91,10 @@ def _damping(
 def _mean(
     payoff: StrikePayoff,
     forward: Array,
-    exponent: Callable[[Any], Any],
+    exponent: Exponent,
     has_moment: Callable[[float], bool],
     tolerance: float,
+    most: int,
 ) -> Array:
     k, digital = np.log(payoff.strike / forward), lognormal.is_digital(payoff)
     damping, size = _damping(exponent, has_moment, k)
@@ -96,15 +102,15 @@ def _mean(
     if digital and undamp.max() > 1e3:
         raise ValueError("the strike is so far below the forward that rounding swamps the FFT")
 
-    def integrand(v: Array) -> Any:
+    def integrand(v: Array, envelope: bool = False) -> Any:
         p = damping + 1 + 1j * v
-        return np.exp(exponent(p)) / (p if digital else p * (p - 1))
+        return np.exp(exponent(p, envelope)) / (p if digital else p * (p - 1))
 
     period = (size + math.log(4 / tolerance)) / abs(damping) + 2 * np.abs(k).max()
     spacing = 2 * math.pi / period
-    trials = spacing * np.geomspace(16, _MOST_NODES, 61)
+    trials = spacing * np.geomspace(16, most, 61)
     # The integrand falls as 1 / v² or faster, so v times its size bounds the tail.
-    alive = ~(np.abs(integrand(trials)) * trials * max(undamp.max(), 1) < tolerance / 4)
+    alive = ~(np.abs(integrand(trials, True)) * trials * max(undamp.max(), 1) < tolerance / 4)
     if alive[-1]:
         raise ValueError("the characteristic function decays too slowly for an FFT")
     count = math.ceil(trials[np.flatnonzero(alive).max(initial=0) + 1] / spacing)

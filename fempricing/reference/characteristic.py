@@ -16,8 +16,8 @@ from fempricing.models import (
     SteinStein,
 )
 from fempricing.models.sde import Model
-from fempricing.reference import black_scholes, gaussian_rate, heston, schobel_zhu
-from fempricing.reference.scope import require_no_jumps
+from fempricing.reference import black_scholes, gaussian_rate, heston, jump_exponent, schobel_zhu
+from fempricing.reference.jump_exponent import Exponent
 from fempricing.reference.term_structures import carry, discount_factor, integrals
 from fempricing.support.arrays import Array
 
@@ -30,28 +30,53 @@ class Transform(NamedTuple):
     discount: float
     growth: float
     """The forward F over the spot."""
-    exponent: Callable[[Any], Any]
-    """p → ln E (S / F)^p, for an array of complex p."""
+    diffusion: Callable[[Any], Any]
+    """The exponent with no jumps."""
+    maturity: float
+    jumps: Exponent | None
+
+    def exponent(self, p: Any, envelope: bool = False) -> Any:
+        """ln E (S / F)^p, for an array of complex p, or an envelope as in `Exponent`."""
+        own = self.diffusion(p)
+        return own if self.jumps is None else own + self.maturity * self.jumps(p, envelope)
+
+
+def why_unknown(model: Model) -> str | None:
+    """Why the model has no transform, if it has none."""
+    if isinstance(model, HestonHullWhite) and (model.rho_sr or model.rho_vr):
+        return "no characteristic function is known with a correlated rate"
+    if isinstance(model, SteinStein) and model.rho:
+        return "no characteristic function is known for SteinStein unless rho = 0"
+    if not isinstance(model, BlackScholes | Heston | HestonHullWhite | SchobelZhu | SteinStein):
+        return f"no characteristic function is known for {type(model).__name__}"
+    return None
 
 
 def transform(model: Model, maturity: float, factors: Array) -> Transform:
     """For today's values of the model's variables after the spot."""
-    require_no_jumps("Carr–Madan", model)
+    if reason := why_unknown(model):
+        raise ValueError(reason)
+    return Transform(*_diffusion(model, maturity, factors), maturity, _jumps(model))
+
+
+def _jumps(model: Model) -> Exponent | None:
+    jumps = model.sde().jumps
+    return None if jumps is None else jump_exponent.of(jumps)
+
+
+def _diffusion(
+    model: Model, maturity: float, factors: Array
+) -> tuple[float, float, Callable[[Any], Any]]:
     if isinstance(model, BlackScholes):
         discount, growth, deviation = black_scholes.terms(model, maturity)
-        return Transform(discount, growth, lambda p: deviation**2 * p * (p - 1) / 2)
+        return discount, growth, lambda p: deviation**2 * p * (p - 1) / 2
     extra = 0.0  # A variance of ln S that is independent of the rest.
     if isinstance(model, HestonHullWhite):
-        if model.rho_sr or model.rho_vr:
-            raise ValueError("no characteristic function is known with a correlated rate")
         discount = float(gaussian_rate.bond(model, maturity, factors[1:])[0])
         extra = gaussian_rate.integrated_variance(model, maturity)
-    elif isinstance(model, SteinStein) and model.rho:
-        raise ValueError("no characteristic function is known for SteinStein unless rho = 0")
-    elif isinstance(model, Heston | SchobelZhu | SteinStein):
-        discount = discount_factor(model.rate, maturity)
     else:
-        raise ValueError(f"no characteristic function is known for {type(model).__name__}")
+        assert isinstance(model, Heston | SchobelZhu | SteinStein)
+        discount = discount_factor(model.rate, maturity)
     noisy, start = replace(model, xi=max(model.xi, _LEAST_XI)), factors[:1]
 
     def exponent(p: Any) -> Any:
@@ -62,7 +87,7 @@ def transform(model: Model, maturity: float, factors: Array) -> Transform:
         own = heston.log_transform(kappa, pull, noisy.xi, noisy.rho, maturity, start, z)
         return own + extra * p * (p - 1) / 2
 
-    return Transform(discount, carry(model.dividend_yield, maturity) / discount, exponent)
+    return discount, carry(model.dividend_yield, maturity) / discount, exponent
 
 
 class Increment(NamedTuple):
@@ -71,9 +96,12 @@ class Increment(NamedTuple):
     discount: float
     mean: Array
     covariance: Array
+    length: float
+    jumps: Exponent | None
+    """Common to the prices, and the same in every period. They add length × jumps(Σ p[k])."""
 
     def exponent(self, p: list[Any]) -> Any:
-        """ln E exp(Σ p[k] X[k]), for complex arrays p[k] that broadcast together."""
+        """ln E exp(Σ p[k] X[k]) with no jumps, for complex arrays p[k] that broadcast together."""
         pairs = np.ndindex(self.covariance.shape)
         drift = sum(mean * power for mean, power in zip(self.mean, p, strict=True))
         return drift + sum(self.covariance[i, j] / 2 * p[i] * p[j] for i, j in pairs)
@@ -81,7 +109,6 @@ class Increment(NamedTuple):
 
 def increments(model: Model, dates: Array) -> list[Increment]:
     """From each date to the next. By Itô, d ln S = (rate − yield − vol² / 2) dt + vol dW."""
-    require_no_jumps("Fourier stepping", model)
     if isinstance(model, BlackScholes):
         covariances = integrals("vol", model.vol, dates, power=2)[:, None, None]
         yields = [model.dividend_yield]
@@ -93,7 +120,11 @@ def increments(model: Model, dates: Array) -> list[Increment]:
         raise ValueError("Fourier stepping needs BlackScholes, or MultiAsset with constant vols")
     rates = integrals("rate", model.rate, dates)
     paid = np.array([integrals("dividend_yield", item, dates) for item in yields]).T
+    means = rates[:, None] - paid - np.einsum("kii->ki", covariances) / 2
+    jumps = _jumps(model)
     return [
-        Increment(math.exp(-rate), rate - paid[k] - np.diag(covariance) / 2, covariance)
-        for k, (rate, covariance) in enumerate(zip(rates, covariances, strict=True))
+        Increment(math.exp(-rate), mean, covariance, length, jumps)
+        for rate, mean, covariance, length in zip(
+            rates, means, covariances, np.diff(dates), strict=True
+        )
     ]

@@ -1,6 +1,7 @@
 """Which formula prices which pair of model and contract."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -49,8 +50,9 @@ from fempricing.reference import (
     schobel_zhu,
     three_assets,
     two_assets,
+    with_jumps,
 )
-from fempricing.reference.scope import constants, require_no_jumps, simplest
+from fempricing.reference.scope import constants, simplest
 from fempricing.reference.term_structures import carry, discount_factor
 from fempricing.support.arrays import Array
 
@@ -64,11 +66,14 @@ def price(model: Model, contract: Option | Asian | Lookback, at: Any) -> Array:
     check_contract(contract)
     if isinstance(contract, ConvertibleBond):
         raise ValueError("no reference formula applies to a ConvertibleBond; use convertible_price")
-    require_no_jumps("the formula", model)
     x = model.sde().states("at", at)
     simple = simplest(model, contract.maturity)
+    if simple.sde().jumps is not None and _ignores_jumps(contract):
+        simple = replace(simple, jumps=None)  # type: ignore[type-var]
     formula: Any
-    if isinstance(contract, Asian | Lookback):
+    if simple.sde().jumps is not None:
+        formula = with_jumps.price
+    elif isinstance(contract, Asian | Lookback):
         formula = path_dependent.price
     elif simple.sde().dividends or not isinstance(contract.exercise, European):
         formula = _with_decisions_or_dividends
@@ -77,6 +82,13 @@ def price(model: Model, contract: Option | Asian | Lookback, at: Any) -> Array:
     if (values := formula(simple, contract, x)) is None:
         raise ValueError(f"no reference formula applies to {contract!r} under {model!r}")
     return values
+
+
+def _ignores_jumps(contract: Option | Asian | Lookback) -> bool:
+    """Whether it expires today, or pays the same wherever the price goes."""
+    return isinstance(contract, Option) and (
+        contract.maturity == 0 or (isinstance(contract.payoff, Cash) and contract.barrier is None)
+    )
 
 
 def _with_decisions_or_dividends(model: Model, contract: Option, x: Array) -> Array | None:

@@ -3,9 +3,9 @@
 If ln S has independent increments X, a period multiplies the mode exp(iω·ln S) of the value by
 E exp(iω·X), and discounts it. The FFT needs a bounded function, so the value is written B Σ Sᵃ over
 a few powers a that bound the payoff. The term Sᵃ B then has the multiplier E exp((a + iω)·X).
+Jumps only add their exponent to the multiplier's, and their tails to the grid's reach.
 """
 
-import itertools
 import math
 from functools import partial
 from typing import Any
@@ -15,21 +15,20 @@ from scipy import fft
 
 from fempricing.contracts import Option
 from fempricing.models.sde import Model
-from fempricing.reference import cells, extent
+from fempricing.reference import cells, fourier_grid
 from fempricing.reference.characteristic import Increment, increments
 from fempricing.reference.events import Events
 from fempricing.reference.resolution import require_seen
 from fempricing.reference.scope import check_types, grid_size, require_affordable, simplest
-from fempricing.support.arrays import Array, Indices
+from fempricing.support.arrays import Array
 
 _NODES, _MOST_NODES = (2**14, 512), (2**22, 2048)
-_LARGEST_EXPONENT = 300
 
 
 def fourier_stepping_price(
     model: Model, contract: Option, at: Any, nodes: int | None = None
 ) -> Array:
-    """The price at each state of `at`, shape (n,), for one or two lognormal assets.
+    """The price at each state of `at`, shape (n,), for one or two lognormal assets, with any jumps.
 
     Any payoff, European or Bermudan; a barrier must have dates. There are `nodes` nodes an asset:
     by default 16384 for one asset and 512 for two. Double them to see the error.
@@ -54,19 +53,10 @@ def prepare(model: Model, contract: Option, at: Any) -> tuple[Events, Array, lis
     return events, model.sde().states("at", at), periods
 
 
-def groups(x: Array, periods: list[Increment]) -> Indices:
-    """A label for each state. Those within a few deviations of each other share a grid."""
-    deviations = np.sqrt(np.diag(sum(period.covariance for period in periods)))
-    if not (x > 0).all() or not (deviations > 1e-9).all():
-        raise ValueError("Fourier stepping needs positive spots and vols")
-    boxes = np.log(x / x.min(axis=1, keepdims=True)) // (4 * deviations[:, None])
-    return np.unique(boxes, axis=1, return_inverse=True)[1].ravel()
-
-
 def solve(events: Events, x: Array, periods: list[Increment], nodes: int) -> Array:
     if events.maturity == 0:
         return events.today(x, events.final)
-    labels, value = groups(x, periods), np.empty(x.shape[1])
+    labels, value = fourier_grid.groups(x, periods), np.empty(x.shape[1])
     require_affordable(nodes ** len(x), 4 * len(periods) * (int(labels.max()) + 1))
     for label in np.unique(labels):
         value[labels == label] = _solve(events, x[:, labels == label], periods, nodes)
@@ -75,45 +65,22 @@ def solve(events: Events, x: Array, periods: list[Increment], nodes: int) -> Arr
 
 def _solve(events: Events, x: Array, periods: list[Increment], nodes: int) -> Array:
     centre = np.exp(np.log(x).mean(axis=1))
-    powers = np.array(
-        list(itertools.product(*(sorted({0.0, *row}) for row in extent.powers(events, x))))
-    )
-    logs = _logs(np.log(x / centre[:, None]), periods, powers, nodes)
+    powers, jumps = fourier_grid.powers(events, x), periods[0].jumps
+    logs = fourier_grid.logs(events.sde.jumps, np.log(x / centre[:, None]), periods, powers, nodes)
     spacings = np.array([axis[1] - axis[0] for axis in logs])
-    _require_resolved(periods, spacings, nodes)
+    fourier_grid.require_resolved(periods, powers, spacings, nodes)
     axes = [middle * np.exp(axis) for middle, axis in zip(centre, logs, strict=True)]
     require_seen(events, axes, x)
     weights = [np.exp(sum(map(np.multiply, power, np.ix_(*logs)))) for power in powers]
     rows = [fft.fftfreq(nodes, spacing) for spacing in spacings[:-1]]
     waves = [2j * math.pi * row for row in np.ix_(*rows, fft.rfftfreq(nodes, spacings[-1]))]
     shape, total, values = (nodes,) * len(x), sum(weights), None
+    rates = [0.0 if jumps is None else jumps(power.sum() + sum(waves)) for power in powers]
     for date, period in zip(events.dates[:0:-1], periods[::-1], strict=True):
         modes = fft.rfftn(cells.pass_date(events, date, axes, values) / total, shape)
         values = np.zeros((len(modes), *shape))
-        for power, weight in zip(powers, weights, strict=True):
-            factor = np.exp(period.exponent(list(map(np.add, power, waves))))
+        for power, weight, rate in zip(powers, weights, rates, strict=True):
+            factor = np.exp(period.exponent(list(map(np.add, power, waves))) + period.length * rate)
             values += period.discount * weight * fft.irfftn(modes * factor, shape)
     assert values is not None
     return events.today(x, partial(cells.interpolate, axes, values, order=6))
-
-
-def _logs(states: Array, periods: list[Increment], powers: Array, nodes: int) -> list[Array]:
-    """Even axes that hold the paths. Weighted by Sᵃ, their mean moves by covariance × a."""
-    covariances = np.cumsum([period.covariance for period in periods], axis=0)
-    means = np.cumsum([period.mean for period in periods], axis=0)[:, :, None]
-    centres = means + covariances @ powers.T
-    margin = extent.reach(nodes) * np.sqrt(np.diag(covariances[-1]))
-    low = states.min(axis=1) + centres.min(axis=(0, 2), initial=0) - margin
-    high = states.max(axis=1) + centres.max(axis=(0, 2), initial=0) + margin
-    if np.abs(powers).max(axis=0) @ np.maximum(-low, high) > _LARGEST_EXPONENT:
-        raise ValueError("the prices spread too far for a grid")
-    return list(np.linspace(low, high, nodes, axis=1))
-
-
-def _require_resolved(periods: list[Increment], spacings: Array, nodes: int) -> None:
-    """A period must smooth over a cell in every direction, or a kink rings across the grid."""
-    scaled = [period.covariance / np.outer(spacings, spacings) for period in periods]
-    if np.linalg.eigvalsh(np.array(scaled)).min() < 0.25:
-        raise ValueError(
-            f"{nodes} nodes do not resolve the noise between two dates, in its weakest direction"
-        )

@@ -23,12 +23,14 @@ from fempricing.contracts import (
     Lookback,
     Option,
 )
+from fempricing.models import LevyDensity
 from fempricing.models.sde import Model
 from fempricing.reference import (
     adi,
     binomial_error,
     coefficients,
     crank_nicolson,
+    fourier_grid,
     fourier_stepping,
     refinement,
 )
@@ -126,11 +128,16 @@ def _adi(model: Model, contract: Option, at: Any) -> Estimate:
 
 def _fourier_stepping(model: Model, contract: Option, at: Any) -> Estimate:
     events, x, periods = fourier_stepping.prepare(model, contract, at)
-    grids = fourier_stepping.groups(x, periods).max() + 1 if events.maturity else 0
+    grids = fourier_grid.groups(x, periods).max() + 1 if events.maturity else 0
     work = grids * (len(periods) * len(events.final(x)) + 2)
+    quadratures = 0.0  # Their seconds a node: a density takes one for each frequency and power.
+    if isinstance(events.sde.jumps, LevyDensity):
+        if len(x) > 1:
+            raise ValueError("too slow for an error estimate with a density of common jumps")
+        quadratures = 3e-5 * grids * len(fourier_grid.powers(events, x))
     sizes = _affordable(
         (2**16, 2**15, 2**14, 2**13, 2**12) if len(x) == 1 else (1024, 768, 512, 384, 256),
-        lambda nodes: work * (1e-3 + 2e-7 * nodes ** len(x)),
+        lambda nodes: work * (1e-3 + 2e-7 * nodes ** len(x)) + quadratures * nodes,
     )
     return _refined(events, x, lambda x, n: fourier_stepping.solve(events, x, periods, n), sizes, 3)
 

@@ -96,7 +96,7 @@ def test_a_method_prices_with_jumps_or_names_them(name):
     special = {"ADI": (PAIR, BASKET, (100, 100)), "finite differences": (MODEL, BOND, 100)}
     model, contract, at = special.get(name, (MODEL, EUROPEAN, 100))
     model = replace(model, jumps=JUMPS[0])
-    if name in ():
+    if name in ("formula", "Carr–Madan", "Fourier stepping"):
         value, error = METHODS[name](model, contract, at)
         assert value - error > reference.price(MODEL, contract, at) + 1
     else:
