@@ -35,7 +35,7 @@ def test_its_transform_solves_the_riccati_equations(kappa, xi, maturity, rho):
         )
 
     end = solve_ivp(slope, (0, maturity), np.zeros(12, complex), "DOP853", rtol=1e-12, atol=1e-14)
-    ours = schobel_zhu._log_transform(fp.SchobelZhu(kappa, 0.3, xi, rho), maturity, -0.2, z)
+    ours = schobel_zhu.log_transform(fp.SchobelZhu(kappa, 0.3, xi, rho), maturity, -0.2, z)
     assert_allclose(ours, [1, -0.2, 0.04] @ end.y[:, -1].reshape(3, -1), rtol=1e-9)
 
 
