@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 import fempricing as fp
 from fempricing import reference
+from harness import random_jumps
 from harness.path_families import PathCase, asian, geometric, lookback
 from harness.three_assets import three_assets
 
@@ -29,6 +30,8 @@ class Case:
     rtol: float
     twin: tuple[Any, fp.Option] | None = None
     """A model and option of the same price, if the reference formulas do not know these."""
+    accuracy: float = 1e-12
+    """Of the reference, relative to the amounts in the contract."""
 
     def truth(self) -> Array:
         return reference.price(*(self.twin or (self.model, self.option)), self.at)
@@ -38,8 +41,8 @@ class Case:
         """The rounding error of the reference price."""
         payoff = (self.twin[1] if self.twin else self.option).payoff
         if isinstance(payoff, fp.DigitalCall | fp.DigitalPut):
-            return 1e-12
-        return 1e-12 * max(float(self.at.max()), getattr(payoff, "scale", 1.0))
+            return self.accuracy
+        return self.accuracy * max(float(self.at.max()), getattr(payoff, "scale", 1.0))
 
 
 class Draw:
@@ -267,6 +270,46 @@ def dividends(draw: Draw) -> Case:
     return replace(case, model=model)
 
 
+def with_jumps(case: Case, jumps: Any) -> Case:
+    return replace(case, model=replace(case.model, jumps=jumps), accuracy=2e-11)
+
+
+def jump_diffusion(draw: Draw, jumps: Any, pure: float) -> Case:
+    """With no diffusion, by the chance `pure`. The spots spread as the jumps do too."""
+    vol = 0.0 if draw.chance(pure) else draw.vol
+    at = draw.spots(math.hypot(vol, random_jumps.vol(jumps)))
+    case = draw.case(replace(draw.black_scholes, vol=vol), draw.payoff(draw.strike), at)
+    return with_jumps(case, jumps)
+
+
+def merton(draw: Draw) -> Case:
+    return jump_diffusion(draw, random_jumps.merton(draw), pure=0 if draw.mild else 0.1)
+
+
+def kou(draw: Draw) -> Case:
+    return jump_diffusion(draw, random_jumps.kou(draw), pure=0 if draw.mild else 0.1)
+
+
+def levy(draw: Draw) -> Case:
+    jumps = draw.pick([random_jumps.variance_gamma, random_jumps.cgmy])(draw)
+    case = jump_diffusion(draw, jumps, pure=0.6)
+    return replace(case, rtol=max(case.rtol, 1e-6))
+
+
+def bates(draw: Draw) -> Case:
+    case = with_jumps(heston(draw), random_jumps.merton(draw))
+    return replace(case, rtol=max(case.rtol, 1e-5))
+
+
+def common_jumps(draw: Draw) -> Case:
+    case = with_jumps(draw.pick([basket, spread, best_or_worst])(draw), random_jumps.merton(draw))
+    return replace(case, rtol=max(case.rtol, 1e-5))
+
+
+def kou_barrier(draw: Draw) -> Case:
+    return with_jumps(barrier(draw), random_jumps.kou(draw))
+
+
 FAMILIES: dict[str, Callable[[Draw], Case | PathCase]] = {
     "vanilla": vanilla,
     "barrier": barrier,
@@ -292,4 +335,10 @@ FAMILIES: dict[str, Callable[[Draw], Case | PathCase]] = {
     "asian": asian,
     "geometric": geometric,
     "lookback": lookback,
+    "merton": merton,
+    "kou": kou,
+    "levy": levy,
+    "bates": bates,
+    "common": common_jumps,
+    "koubarrier": kou_barrier,
 }
