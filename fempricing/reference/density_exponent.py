@@ -10,6 +10,7 @@ with the modified spherical Bessel functions iₖ.
 """
 
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -34,30 +35,19 @@ class DensityExponent:
     """As `jump_exponent.Exponent`, but only where E Y^(Re p) is finite."""
 
     def __init__(self, density: Callable[[Any], Any]) -> None:
-        self._density = density
-        self._powers = 0.0, 1.0
-        self._resolve()
+        self._quadrature = cache(partial(_Quadrature, density))
 
     def __call__(self, p: Any, envelope: bool = False) -> Any:
         flat = np.asarray(p, dtype=complex).ravel()
-        powers = min(flat.real.min(), self._powers[0]), max(flat.real.max(), self._powers[1])
-        if powers != self._powers:
-            self._powers = powers
-            self._resolve()
-        parts = np.array_split(flat, 1 + len(flat) * len(self._centres) // _MOST_PAIRS)
-        with np.errstate(over="ignore", invalid="ignore"):  # A high moment may be too large to use.
-            own = np.concatenate([self._integral(part, envelope) for part in parts])
-        return (own - flat * self._drift).reshape(np.shape(p))
+        quadrature = self._quadrature((flat.real.min(initial=0), flat.real.max(initial=1)))
+        return quadrature.exponent(flat, envelope).reshape(np.shape(p))
 
-    def _sample(self, z: Array) -> Array:
-        """The model has checked that the formula overflows only where its tail is negligible."""
 
-        def finite(x: Array) -> Any:
-            return np.nan_to_num(self._density(x[0]), posinf=0.0)
+class _Quadrature:
+    """On panels that serve every Re p between the two `powers`."""
 
-        return evaluate("density(z)", finite, z.reshape(1, -1)).reshape(z.shape)
-
-    def _resolve(self) -> None:
+    def __init__(self, density: Callable[[Any], Any], powers: tuple[float, float]) -> None:
+        self._density, self._powers = density, powers
         self._centres, self._halves, values = self._panels()
         self._series = values @ _TO_SERIES
         self._z = self._centres[:, None] + self._halves[:, None] * _NODES
@@ -66,6 +56,20 @@ class DensityExponent:
         self._taylor = terms.sum(axis=1) / factorial(_ORDERS)
         self._inner = self._below_the_panels()
         self._drift = self._integral(np.array([1 + 0j]), False)[0].real
+
+    def exponent(self, p: Any, envelope: bool) -> Any:
+        parts = np.array_split(p, 1 + len(p) * len(self._centres) // _MOST_PAIRS)
+        with np.errstate(over="ignore", invalid="ignore"):  # A high moment may be too large to use.
+            own = np.concatenate([self._integral(part, envelope) for part in parts])
+        return own - p * self._drift
+
+    def _sample(self, z: Array) -> Array:
+        """The model has checked that the formula overflows only where its tail is negligible."""
+
+        def finite(x: Array) -> Any:
+            return np.nan_to_num(self._density(x[0]), posinf=0.0)
+
+        return evaluate("density(z)", finite, z.reshape(1, -1)).reshape(z.shape)
 
     def _panels(self) -> tuple[Array, Array, Array]:
         """Centres, half widths and the density at the nodes. Panels are halved until it is fit."""
@@ -86,6 +90,9 @@ class DensityExponent:
             noise = 2e-14 * probed.max(axis=1) + 2e-15 * np.ptp(probed, 1) * abs(centres) / halves
             with np.errstate(over="ignore"):
                 done = (miss <= noise + 1e-300) | (miss * weight < 1e-16)
+                # Far out, a factor of the density may underflow, in steps too many to follow.
+                remote = probed.max(axis=1) * np.exp(centres.clip(0)) < 1e-30
+                done |= remote & (halves < 0.005 * np.abs(centres))
                 kept = probed.max(axis=1) * weight > 1e-30
             found.append((centres[done & kept], halves[done & kept], values[done & kept]))
             centres, halves = centres[~done], halves[~done] / 2

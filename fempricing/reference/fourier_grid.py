@@ -8,7 +8,7 @@ import numpy as np
 from fempricing.contracts import Cash, DigitalCall, DigitalPut, Product, Put
 from fempricing.contracts.payoffs import StrikePayoff
 from fempricing.models.jumps import Jumps
-from fempricing.reference import extent
+from fempricing.reference import extent, jump_exponent
 from fempricing.reference.characteristic import Increment
 from fempricing.reference.events import Events
 from fempricing.support.arrays import Array, Indices
@@ -22,8 +22,8 @@ _UNSMOOTHED = 0.01
 def groups(x: Array, periods: list[Increment]) -> Indices:
     """A label for each state. Those within a few deviations of each other share a grid."""
     variances = np.diag(sum(period.covariance for period in periods))
-    if (jumps := periods[0].jumps) is not None:  # A variance v has the exponent −v / 8 at ½.
-        variances = variances - 8 * sum(p.length for p in periods) * jumps(np.array([0.5])).real
+    if (jumps := periods[0].jumps) is not None:
+        variances = variances + sum(p.length for p in periods) * jump_exponent.variance(jumps)
     if not (x > 0).all() or not (variances > 1e-18).all():
         raise ValueError("Fourier stepping needs positive spots and vols")
     boxes = np.log(x / x.min(axis=1, keepdims=True)) // (4 * np.sqrt(variances[:, None]))

@@ -43,6 +43,11 @@ def of(jumps: Jumps) -> Exponent:
     raise ValueError(f"no characteristic function is known for {type(jumps).__name__} jumps")
 
 
+def variance(exponent: Exponent) -> float:
+    """A year, of the diffusion that has the same exponent at ½. It is a scale that is finite."""
+    return -8 * float(exponent(np.array([0.5]))[0].real)
+
+
 def _merton(jumps: Merton, p: Any, envelope: bool = False) -> Any:
     log = p * (jumps.mean + p * jumps.std**2 / 2)
     with np.errstate(over="ignore", invalid="ignore"):  # A high moment may be too large to use.

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from fempricing.contracts.payoffs import StrikePayoff
+from fempricing.reference import jump_exponent
 from fempricing.reference.events import Events
 from fempricing.support.arrays import Array, grid
 
@@ -41,6 +42,8 @@ def with_neighbours(events: Events, x: Array, deviations: float) -> Array:
         return x
     sde, moved = events.sde, [x]
     variances = np.einsum("iin->in", sde.covariance(np.where(x == 0, 1e-9, x), 0.0))
+    if sde.jumps is not None:
+        variances = variances + x**2 * jump_exponent.variance(jump_exponent.of(sde.jumps))
     for k, sign in itertools.product(range(len(x)), (-1, 1)):
         step = deviations * np.sqrt(variances[k] * events.maturity)
         room = np.abs(sde.bounds[k][sign > 0] - x[k])
