@@ -2,6 +2,7 @@
 
 import math
 
+from fempricing.montecarlo.jumps import tails
 from fempricing.montecarlo.simulation import Simulation
 from fempricing.montecarlo.tally import Tally
 
@@ -11,13 +12,18 @@ _NOTHING = 1e-70
 
 
 def guarded_stderr(simulation: Simulation, tally: Tally) -> float:
-    """With one unseen sample that the controls do not explain, since they may explain all seen."""
+    """With one unseen sample that the controls do not explain, since they may explain all seen.
+
+    One unseen jump counts too.
+    """
     unseen = simulation.pilot.variance * bool(simulation.pilot.weights) / tally.samples**2
-    return math.sqrt(tally.stderr**2 + unseen)
+    return math.sqrt(tally.stderr**2 + unseen + simulation.unseen_jumps(tally.paths) ** 2)
 
 
 def doubt(simulation: Simulation, tally: Tally) -> str:
     pilot, product = simulation.pilot, simulation.product
+    if reason := lacking_moment(simulation, 2):
+        return f"{reason}, so the standard error means nothing"
     if pilot.missed and not product.bounded:
         return (
             "the asset's mean over the paths is far from its forward, so the paths that carry "
@@ -31,6 +37,15 @@ def doubt(simulation: Simulation, tally: Tally) -> str:
     if material and few and tally.samples >= 100:
         return "one or two paths make up most of the variance"
     return ""
+
+
+def lacking_moment(simulation: Simulation, order: int) -> str:
+    """Why the jumps leave the payments no finite mean (1) or variance (2), if they do."""
+    product, state = simulation.product, simulation.state
+    jumps = product.dynamics.sde.jumps
+    if jumps is None or not product.maturity or product.is_settled(state):
+        return ""
+    return tails.lacking_moment(jumps, product.powers(state), order)
 
 
 def resolution(tally: Tally) -> float:

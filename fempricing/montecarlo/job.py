@@ -8,6 +8,7 @@ import numpy as np
 from fempricing.contracts import Contract
 from fempricing.models.sde import Model
 from fempricing.montecarlo import multilevel, single_level
+from fempricing.montecarlo.doubts import lacking_moment
 from fempricing.montecarlo.dynamics import dynamics_of
 from fempricing.montecarlo.dynamics.base import GENERAL_SCHEMES
 from fempricing.montecarlo.kernels.device import Device
@@ -44,6 +45,9 @@ def run(
     scheme = _scheme(model, product, request)
     sampling = Sampling(request.seed, request.antithetic, request.sobol, request.control)
     simulations = [Simulation(product, scheme, state, sampling, device) for state in states.T]
+    for simulation in simulations:
+        if reason := lacking_moment(simulation, 1):
+            raise ValueError(f"there is no price: {reason}")
     found = _estimates(simulations, request)
     names = {"proxy": product.proxy or "", "delta": "delta hedge"}
     used = [name for simulation in simulations for name in simulation.pilot.weights]

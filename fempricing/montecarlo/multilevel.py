@@ -29,7 +29,7 @@ def estimate(simulation: Simulation, target: float, steps: int | None, deadline:
     counts = product.timeline.counts(steps or (1 if plain else max(4, 4 * product.maturity)))
     simulation.run_pilot(Grid(counts), _FIRST_PATHS)
     tallies: list[Tally] = []
-    base, ratio = int(counts.sum()), 2**product.order
+    base = int(counts.sum())
 
     def add_level() -> None:
         k = len(tallies)
@@ -50,6 +50,7 @@ def estimate(simulation: Simulation, target: float, steps: int | None, deadline:
         )
         wanted = effort * np.sqrt(np.divide(variances, costs))
         short = [(t, n) for t, n in zip(tallies, wanted, strict=True) if n > t.paths]
+        ratio = simulation.ratio(counts * 2 ** (len(tallies) - 1))
         # The level before the last guards against a change that is near zero by chance.
         changes = [abs(t.mean) / ratio**k for k, t in enumerate(tallies[:0:-1][:2])]
         biased = max(changes, default=0.0) / (ratio - 1) > target / math.sqrt(2)
@@ -78,7 +79,7 @@ def estimate(simulation: Simulation, target: float, steps: int | None, deadline:
         bias / (ratio - 1),
         error / (ratio - 1),
         tallies[0].samples,
-        max(map(resolution, tallies)),
+        max(*map(resolution, tallies), simulation.unseen_jumps(tallies[0].paths)),
         f"target_error={target:g} was missed: {missed}"
         if missed
         else doubt(simulation, tallies[0]),

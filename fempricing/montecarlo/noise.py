@@ -5,6 +5,7 @@ chunk or device takes a path. Even and odd steps keep theirs in registers of the
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -55,7 +56,7 @@ def pair(k: int) -> dict[str, str]:
 
 
 class Noise:
-    """`count` normals a step, of which the first `brownian` are increments of Brownian motions."""
+    """`count` normals a step, of which the `leading` ones follow Sobol points, if any do."""
 
     def __init__(
         self,
@@ -64,7 +65,7 @@ class Noise:
         paths: int,
         times: Array,
         count: int,
-        brownian: int,
+        leading: Sequence[int],
     ) -> None:
         self._entropy = np.random.SeedSequence(sampling.seed, spawn_key=stream)
         self._times = times.tolist()
@@ -73,7 +74,8 @@ class Noise:
             "antithetic": float(sampling.antithetic),
         }
         self._pairs = [Binding(aliases=pair(k)) for k in range(count)]
-        self._brownian = min(brownian, _DIMENSIONS) if sampling.sobol and len(times) > 1 else 0
+        self._leading = leading[:_DIMENSIONS] if sampling.sobol and len(times) > 1 else ()
+        self._brownian = len(self._leading)
         self._points = sampling.replicate(paths) // sampling.group
         knots = min(len(times) - 1, _KNOTS, _DIMENSIONS // max(self._brownian, 1))
         self._knots = np.linspace(0, len(times) - 1, knots + 1).round().astype(int)
@@ -96,7 +98,7 @@ class Noise:
         for dimension, numbers in enumerate(directions):
             (left, middle, right), k = (
                 order[dimension // self._brownian],
-                dimension % self._brownian,
+                self._leading[dimension % self._brownian],
             )
             point = {"directions": numbers, "draw": _SHIFT_DRAWS + dimension}
             program.add(_SOBOL, _PLAIN, shared | point)
@@ -119,7 +121,7 @@ class Noise:
         dt, left = self._times[step + 1] - now, self._times[self._knots[knot]] - now
         root = math.sqrt(dt)
         constants = {"pull": root / left, "free": math.sqrt(1 - dt / left), "root": root}
-        for k in range(self._brownian):
+        for k in self._leading:
             if (key := (k, knot, step % 2)) not in self._bindings:
                 aliases = {"z": name(k, step % 2), "here": f"walk{k}", "ahead": f"knot{k}.{knot}"}
                 self._bindings[key] = Binding(aliases=aliases)

@@ -8,6 +8,8 @@ import numpy as np
 
 from fempricing.montecarlo.dynamics.base import dot
 from fempricing.montecarlo.exercise import Policy, Recorder
+from fempricing.montecarlo.jumps import monitoring, tails
+from fempricing.montecarlo.jumps.steps import Jumper
 from fempricing.montecarlo.kernels.device import Chunk, Device, on_host
 from fempricing.montecarlo.kernels.program import Binding, Operation, Program
 from fempricing.montecarlo.kernels.tracing import Constants, Registers
@@ -18,10 +20,11 @@ from fempricing.montecarlo.regression import Basis, least_squares
 from fempricing.montecarlo.tally import OVERFLOW, Tally
 from fempricing.support.arrays import Array, Indices
 
-PRICE, PILOT, FIT, BIAS, SEARCH, LEVEL = range(6)
+PRICE, PILOT, FIT, BIAS, SEARCH, LEVEL, SHOCK = range(7)
 """What a stream of random numbers is for. Each use has its own."""
 _IMPLAUSIBLE = 6.0
 """Standard errors between a control's mean on the paths and its known mean."""
+_SHOCKED_PATHS = 512
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Grid:
 
     counts: Indices
     decider: Decider | None = None
+    shock: float = 0.0
+    """The size of one more jump, in the first step."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,9 @@ class Pilot:
     missed: bool = False
     """Whether the paths are far from giving an asset's known mean."""
     random: bool = True
+    grid: Grid | None = None
+    unseen: dict[int, float] = field(default_factory=dict)
+    """What `Simulation.unseen_jumps` has found with these controls, by the count of paths."""
 
 
 class Simulation:
@@ -55,6 +63,11 @@ class Simulation:
         self.exact_steps = dynamics.exact and scheme == dynamics.scheme
         self.pilot = Pilot()
         self._normals = dynamics.dimension + dynamics.extra_normals + product.normals
+        self._leading, self._jumper = list(range(dynamics.dimension)), None
+        if (jumps := dynamics.sde.jumps) is not None:
+            self._jumper = Jumper(jumps.measure(), dynamics.sde.assets, self._normals)
+            self._leading.append(self._normals)
+            self._normals += 1
         self._begin = Operation(self._today)
         self._step = Operation(partial(dynamics.step, scheme), dynamics.fused)
         # The best control comes first: with very many assets, it alone is fitted.
@@ -71,6 +84,34 @@ class Simulation:
         replicate = sampling.replicate(paths) if sampling.sobol else None
         centre = 0.0 if coarse else self.pilot.mean
         return Tally(self.device, program, sampling.group, centre, replicate)
+
+    def ratio(self, counts: Indices) -> float:
+        """Of the bias with half as many steps to that with these."""
+        product, ratio = self.product, 2**self.product.order
+        if not (self._jumper and product.monitored and product.maturity):
+            return ratio
+        sde, step = self._dynamics.sde, float(np.diff(product.timeline.edges(counts)).max())
+        spots, noise = self.state[: sde.assets], sde.covariance(self.state[:, None], step / 2)
+        variance = np.max(np.diag(noise[..., 0])[: sde.assets] / np.maximum(spots**2, 1e-100))
+        return min(ratio, monitoring.ratio(self._jumper.measure, float(variance), step))
+
+    def unseen_jumps(self, paths: int) -> float:
+        """How far the mean is moved by jumps so rare that about one is due on that many paths.
+
+        The paths may well have none, so a few others are given one.
+        """
+        pilot, maturity, paths = self.pilot, self.product.maturity, 2 ** (paths.bit_length() - 1)
+        if not (self._jumper and pilot.grid and maturity):
+            return 0.0
+        if paths not in pilot.unseen:
+            plain, moves = replace(self.sampling, sobol=False), []
+            for rate, size in tails.rarest(self._jumper.measure, 1 / (paths * maturity)):
+                grid = replace(pilot.grid, shock=size)
+                program = self.program(plain, (SHOCK,), _SHOCKED_PATHS, grid)
+                tally = Tally(self.device, program, plain.group, pilot.mean, None)
+                moves.append(rate * maturity * (tally.extend(_SHOCKED_PATHS).mean - pilot.mean))
+            pilot.unseen[paths] = math.hypot(*moves)
+        return pilot.unseen[paths]
 
     def fit(self, counts: Indices, paths: int, basis: Basis) -> Policy:
         recorder = Recorder(self.product, paths)
@@ -105,7 +146,7 @@ class Simulation:
                 found = least_squares((controls - means[:, None])[used], samples - samples.mean())
                 weights = {self._controls[k]: w for k, w in zip(used, found.tolist(), strict=True)}
         centre = samples[0] + (samples - samples[0]).mean()  # exact if all are the same
-        self.pilot = Pilot(weights, float(centre), float(samples.var()), missed, random)
+        self.pilot = Pilot(weights, float(centre), float(samples.var()), missed, random, grid)
 
     def program(
         self,
@@ -128,11 +169,14 @@ class Simulation:
             lane.add(self._begin, state=self.state.tolist())
             product.start(lane, self.state)
             product.arrive(lane, 0.0)
-        source = Noise(sampling, stream, paths, edges, normals, self._dynamics.dimension)
+        source = Noise(sampling, stream, paths, edges, normals, self._leading)
         source.start(program)
         constants = [self._constants(lane.edges) for lane in lanes]
+        laws = self._jumper.constants(edges, fine.shock) if self._jumper else []
         for step in range(len(edges) - 1):
             source.draw(program, step)
+            if self._jumper:
+                self._jumper.draw(program, lanes, step, laws[step])
             for lane, own in zip(lanes, constants, strict=True):
                 if step % 2 or not lane.halves:
                     k = step // (1 + lane.halves)
@@ -154,6 +198,8 @@ class Simulation:
         with lane.stepping(step):
             self.product.leave(lane, constants)
             lane.add(self._step, constants)
+            if self._jumper:
+                self._jumper.land(lane, constants)
             self.product.reach(lane, constants)
         self.product.arrive(lane, float(lane.edges[step + 1]))
 

@@ -29,12 +29,13 @@ def chosen_steps(simulation: Simulation, paths: int) -> int:
     stderr = simulation.tally((SEARCH, 0), trial, grid).extend(trial).stderr
     target = _BIAS_SHARE * stderr * (trial / paths) ** (0.75 if sampling.sobol else 0.5)
     target, needed = max(target, 1e-9 * abs(simulation.pilot.mean), 1e-300), float(_MOST_STEPS)
-    # At first order, each trial bounds the steps that will do. A finer one may lower the bound.
+    # By its order, each trial bounds the steps that will do. A finer one may lower the bound.
     while True:
         counts = _even(product.timeline.counts(steps), 2)
         bias, error = _bias(simulation, (SEARCH, steps), trial, Grid(counts))
         steps = max(steps, int(counts.sum()) // 2)
-        needed = min(needed, steps * (abs(bias) + error) / target)
+        excess = min((abs(bias) + error) / target, _MOST_STEPS)
+        needed = min(needed, steps * excess ** (1 / math.log2(simulation.ratio(counts))))
         if needed <= 4 * steps:
             return max(steps, math.ceil(needed))
         steps *= 4
@@ -66,7 +67,8 @@ def estimate(
         bias, error = _bias(simulation, (BIAS,), part, grid, rival)
     stderr, count = guarded_stderr(simulation, tally), int(counts.sum())
     level = Level(count, paths, tally.mean, stderr, count * paths)
-    trust = tally.independent, resolution(tally), doubt(simulation, tally)
+    rare = max(resolution(tally), simulation.unseen_jumps(paths))
+    trust = tally.independent, rare, doubt(simulation, tally)
     return Estimate((level,), stderr, bias, error, *trust)
 
 
@@ -78,10 +80,11 @@ def _bias(
     rival: Grid | None = None,
 ) -> tuple[float, float]:
     """And its standard error, by Richardson's rule on paths that share their Brownian motion."""
-    ratio, fine, coarse = 2**simulation.product.order, grid, rival or Grid(grid.counts // 2)
-    factor = 1 / (ratio - 1)
-    if rival is None and np.any(grid.counts % 2):
-        fine, coarse, factor = Grid(2 * grid.counts), grid, ratio * factor
+    fine, coarse = grid, rival or Grid(grid.counts // 2)
+    if doubled := rival is None and np.any(grid.counts % 2):
+        fine, coarse = Grid(2 * grid.counts), grid
+    ratio = simulation.ratio(fine.counts)
+    factor = (ratio if doubled else 1) / (ratio - 1)
     tally = simulation.tally(stream, paths, fine, coarse).extend(paths)
     return -factor * tally.mean + 0.0, factor * tally.stderr
 

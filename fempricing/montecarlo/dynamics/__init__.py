@@ -13,9 +13,17 @@ from fempricing.support.arrays import Array
 
 
 def dynamics_of(model: Model, states: Array, maturity: float) -> Dynamics:
+    """Of the model between its jumps, with no claim that they would spoil."""
+    dynamics = _between_jumps(model, states, maturity)
+    if (jumps := dynamics.sde.jumps) is not None:
+        dynamics.exact &= dynamics.lognormal  # otherwise it matters when in a step they come
+        dynamics.brownian = False
+        dynamics.martingale &= jumps.has_moment(2.0)
+    return dynamics
+
+
+def _between_jumps(model: Model, states: Array, maturity: float) -> Dynamics:
     """A user's subclass may have changed the SDE, so it counts as any other `Diffusion`."""
-    if model.sde().jumps is not None:
-        raise ValueError("Monte Carlo cannot draw paths with jumps")
     if type(model) is not getattr(models, type(model).__name__, None):
         return UserDiffusion(model.sde(), states, maturity)
     match model := simplest(model, maturity):

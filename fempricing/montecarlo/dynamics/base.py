@@ -38,12 +38,18 @@ class Dynamics(ABC):
     brownian: bool = False
     """Whether their logarithms are Brownian motions, for which a bridge between steps is exact."""
     martingale: bool = True
-    """Whether the discounted assets are known to be true martingales, and not only local ones."""
+    """Whether the discounted assets are known to be true martingales, and not only local ones, and
+    their jumps have a finite variance."""
     fused: bool = True
     """Whether no function of the user's is called."""
 
     def __init__(self, sde: SDE) -> None:
         self.sde, self.dimension = sde, sde.dimension
+
+    @property
+    def gaussian(self) -> bool:
+        """Whether the assets' logarithms are, and step exactly."""
+        return self.exact and self.lognormal and self.sde.jumps is None
 
     @abstractmethod
     def constants(self, edges: Array) -> dict[str, Any]:
@@ -69,7 +75,7 @@ class Dynamics(ABC):
         raise TypeError(f"{type(self).__name__} has no scheme of its own")
 
     def log_moments(self, edges: Array, exposures: Array) -> tuple[float, float]:
-        """If `exact` and `lognormal`: the mean and variance of Σ exposures[step, i] δ ln Sᵢ."""
+        """If `gaussian`: the mean and variance of Σ exposures[step, i] δ ln Sᵢ."""
         raise TypeError(f"{type(self).__name__} is not lognormal")
 
     def stop(self, r: Registers, c: Constants, x: Vector, free: Vector, *_: Any) -> Vector:

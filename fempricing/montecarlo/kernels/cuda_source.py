@@ -33,6 +33,7 @@ _FORMULAS = {
     "exp": "exp({})",
     "log": "log({})",
     "convert": "{}",
+    "lookup": "row[(int){}]",
 }
 _LEAVES = {"input": "in{}", "constant": "row[{}]", "index": "index"}
 _VIEWS = {REAL: "__longlong_as_double({})", WORD: "__double_as_longlong({})"}

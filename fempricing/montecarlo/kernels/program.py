@@ -4,7 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fempricing.montecarlo.kernels.tracing import Constants, Graph, Registers, TooLargeError, trace
+from fempricing.montecarlo.kernels.tracing import (
+    Constants,
+    Graph,
+    Registers,
+    Table,
+    TooLargeError,
+    trace,
+)
 
 BLOCK = 256
 """Paths are stored, advanced and summed in blocks of this many, however they are shared out."""
@@ -56,6 +63,7 @@ class Program:
     """Runs of fused instructions, with calls on whole arrays between them.
 
     An instruction is the number of one of the `calls`, and the start of its constants in `table`.
+    Among those, a `Table` is the distance from that start to its first entry.
     """
 
     def __init__(self) -> None:
@@ -65,6 +73,7 @@ class Program:
         self.table: list[float] = [0.0]
         self.stages: list[range | ArrayCall] = []
         self._numbers: dict[tuple[Operation, Binding], int] = {}
+        self._places: dict[Table, int] = {}
 
     def slot(self, name: str) -> int:
         return self.slots.setdefault(name, len(self.slots))
@@ -80,10 +89,23 @@ class Program:
         if self.stages and isinstance(last := self.stages[-1], range):
             begin = last.start
             self.stages.pop()
-        self.instructions.append((number, len(self.table)))
+        self.instructions.append((number, self._store(graph, constants)))
         self.stages.append(range(begin, len(self.instructions)))
+
+    def _store(self, graph: Graph, constants: Constants) -> int:
+        """Returns where they start."""
+        start, tables = len(self.table), []
         for name, length in graph.constants:
-            if length is None:
-                self.table.append(constants[name])
-            else:
+            if length is not None:
                 self.table.extend(constants[name])
+            elif isinstance(value := constants[name], Table):
+                tables.append((len(self.table), value))
+                self.table.append(0.0)
+            else:
+                self.table.append(value)
+        for place, table in tables:
+            if table not in self._places:
+                self._places[table] = len(self.table)
+                self.table.extend(table.values.tolist())
+            self.table[place] = self._places[table] - start
+        return start

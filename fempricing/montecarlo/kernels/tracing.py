@@ -12,6 +12,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from fempricing.support.arrays import Array
+
 REAL, WORD, FLAG = "real", "word", "flag"
 """The types float64, uint64 and bool."""
 _COMPARISONS = {"less", "less_equal", "greater", "greater_equal"}
@@ -19,7 +21,10 @@ _MOST_NODES = 2500
 
 
 class Node(NamedTuple):
-    """A NumPy function of earlier nodes; or an "input", "constant", "literal" or "index"."""
+    """A NumPy function of earlier nodes; or an "input", "constant", "literal" or "index".
+
+    A "lookup" reads the constants at the place that a node gives.
+    """
 
     function: str
     kind: str
@@ -83,6 +88,18 @@ def _symbol(nodes: dict[Node, int], value: Any, kind: str) -> Symbol:
     return Symbol(nodes, "literal", kind, int(value) if kind == WORD else float(value))
 
 
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A constant that a fused operation reads by `lookup`. A program keeps one copy of it."""
+
+    values: Array
+
+
+def lookup(table: Symbol, place: Any) -> Symbol:
+    """The entry of a `Table` at a whole number, which is not checked against its length."""
+    return Symbol(table.nodes, "lookup", REAL, (table + place).number)
+
+
 class Registers(dict[str, Any]):
     """A path's variables by name. They start at zero. "index" is the path's own number."""
 
@@ -107,7 +124,7 @@ class Registers(dict[str, Any]):
 
 
 Constants = Mapping[str, Any]
-"""Numbers, or flat lists of numbers, that are the same for all paths."""
+"""Numbers, flat lists of numbers or `Table`s, that are the same for all paths."""
 
 
 def trace(function: Callable[[Registers, Constants], None], example: Constants) -> Graph:

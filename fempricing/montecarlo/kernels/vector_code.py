@@ -65,6 +65,8 @@ def _kernel(nodes: tuple[Node, ...], results: tuple[int, ...], inputs: int) -> A
                     values.append(code.spread(builder.extract_element(shared[k], word(0))))
                 elif function == "input":
                     values.append(builder.load(register(given[0]), align=8))
+                elif function == "lookup":
+                    values.append(code.gather(row, values[given[0]]))
                 elif function == "index":
                     lanes = code.types[WORD](list(range(_WIDTH)))
                     values.append(builder.add(code.spread(builder.add(first, path)), lanes))
@@ -90,6 +92,9 @@ def _shared(nodes: tuple[Node, ...], code: "_Code", row: Any) -> dict[int, Any]:
             values[k] = code.literal(given[0], kind)
         elif function == "constant":
             values[k] = code.spread(code.item(row, _SCALARS[WORD](given[0])))
+        elif function == "lookup":
+            if given[0] in values:
+                values[k] = code.gather(row, values[given[0]])
         elif function not in ("input", "index") and all(j in values for j in given):
             values[k] = code.apply(function, kind, *(values[j] for j in given))
     return values
@@ -107,6 +112,13 @@ class _Code:
 
     def item(self, pointer: Any, index: Any) -> Any:
         return self.builder.load(self.builder.gep(pointer, [index]))
+
+    def gather(self, pointer: Any, places: Any) -> Any:
+        b, lane, found = self.builder, ir.IntType(32), self.types[REAL](ir.Undefined)
+        whole = b.fptosi(places, ir.VectorType(lane, self._width))
+        for k in map(lane, range(self._width)):
+            found = b.insert_element(found, self.item(pointer, b.extract_element(whole, k)), k)
+        return found
 
     def spread(self, scalar: Any) -> Any:
         empty, lane = ir.VectorType(scalar.type, self._width)(ir.Undefined), ir.IntType(32)

@@ -41,7 +41,7 @@ class Asian(base.Product):
         digital = isinstance(asian.payoff, contracts.DigitalCall | contracts.DigitalPut)
         if self.american and self._continuous and digital:
             self.order = 0.5
-        gaussian = dynamics.exact and dynamics.lognormal and not dynamics.sde.dividends
+        gaussian = dynamics.gaussian and not dynamics.sde.dividends
         several = self.maturity > 0 and (self._continuous or len(self._fixings) > 1)
         if gaussian and several and self._fixed and not (self._geometric or self.exercisable):
             self.proxy = "geometric average"

@@ -23,8 +23,13 @@ class Watch:
         barrier: KnockOut | KnockIn,
         level: Level,
         offer: Callable[[Lane], object] | None,
+        shares: float = 0.0,
     ) -> None:
-        """`offer` is for an American holder, who takes the payoff just before a knock-out."""
+        """`offer` is for an American holder, who takes the payoff just before a knock-out.
+
+        A jump across the barrier leaves no time for that. It pays the rebate, or so many `shares`.
+        """
+        self._jumps, self._converts = dynamics.sde.jumps is not None, bool(shares)
         self.barrier, self.level, self._bridge = barrier, level, Bridge(dynamics, level)
         self._knocks_in = isinstance(barrier, KnockIn)
         self._offer = None if self._knocks_in else offer
@@ -37,6 +42,7 @@ class Watch:
             "lower": -math.inf if lower is None else lower,
             "upper": math.inf if upper is None else upper,
             "rebate": barrier.rebate,
+            "shares": shares,
         }
         self._look = [Operation(partial(self._on_date, last)) for last in (False, True)]
         self._cross = [Operation(partial(self._between, halves)) for halves in (False, True)]
@@ -78,7 +84,7 @@ class Watch:
     def _on_date(self, last_chance: bool, r: Registers, c: Constants) -> None:
         level = self.level(r, c)
         inside = np.where((level > c["lower"]) & (level < c["upper"]), 1.0, 0.0)
-        self._hit(r, c, inside, r["discount"], last_chance)
+        self._hit(r, inside, r["discount"], _paid(r, c, last_chance))
 
     def _between(self, halves: bool, r: Registers, c: Constants) -> None:
         lower, upper = (self._bridge.coordinate(c[end]) for end in ("lower", "upper"))
@@ -95,16 +101,23 @@ class Watch:
                 inside = inside & (a < width) & (b < width) & (variance < 2 * width * width)
                 chance = np.maximum(chance + _images(a, b, width, rate), 0.0)
             survival = survival * np.where(inside, chance, 0.0)
-        self._hit(r, c, survival, 0.5 * (r["earlier"] + r["discount"]), bool(self._offer))
+        paid = _paid(r, c, bool(self._offer))
+        if self._jumps and (self._offer or self._converts):
+            beyond = np.maximum(c["shares"] * r["x0"], paid) if self._converts else c["rebate"]
+            paid = np.where(self._bridge.leapt(r), beyond, paid)
+        self._hit(r, survival, 0.5 * (r["earlier"] + r["discount"]), paid)
 
-    def _hit(self, r: Registers, c: Constants, survival: Any, discount: Any, last: bool) -> None:
+    def _hit(self, r: Registers, survival: Any, discount: Any, paid: Any) -> None:
         if self._knocks_in:
             r["weight"] = r["weight"] + r["waiting"] * (1 - survival)
             r["waiting"] = r["waiting"] * survival
         else:
-            paid = np.maximum(r["payoff"], c["rebate"]) if last else c["rebate"]
             r["value"] = r["value"] + r["weight"] * (1 - survival) * discount * paid
             r["weight"] = r["weight"] * survival
+
+
+def _paid(r: Registers, c: Constants, last_chance: bool) -> Any:
+    return np.maximum(r["payoff"], c["rebate"]) if last_chance else c["rebate"]
 
 
 def _images(a: Any, b: Any, width: Any, rate: Any) -> Any:

@@ -31,6 +31,8 @@ class Product(ABC):
     """Whether the steps between the dates do not matter, if the model's are exact."""
     order: float = 1.0
     """Of the bias in the time step."""
+    monitored: bool = False
+    """Whether it watches a level at all times, through a bridge between the steps."""
     bounded: bool = False
     """Whether the payments are known to stay bounded as the assets grow."""
     normals: int = 0
@@ -62,6 +64,10 @@ class Product(ABC):
     def is_settled(self, state: Array) -> bool:
         """Whether it has ended by today."""
         return False
+
+    def powers(self, state: Array) -> tuple[float, ...]:
+        """Of a factor on all the assets, as which the payments grow when it is large or small."""
+        return () if self.bounded else (1.0,)
 
     def start(self, lane: Lane, state: Array) -> None:  # noqa: B027
         """Once the state is in the registers."""

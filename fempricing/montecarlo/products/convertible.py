@@ -31,7 +31,11 @@ class Convertible(base.Product):
         self._spread = credit.spread if isinstance(credit, contracts.CreditSpread) else 0.0
         # In a call window the bond is worth the call price where the shares are. That spot is a
         # barrier, which the steps would overshoot by √dt.
-        self._watch = Watch(dynamics, contracts.KnockOut(upper=1.0), Level.spot(), None)
+        self._watch = Watch(dynamics, contracts.KnockOut(upper=1.0), Level.spot(), None, bond.ratio)
+        self.monitored = bool(bond.calls and bond.ratio)
+
+    def powers(self, state: Array) -> tuple[float, ...]:
+        return (1.0,) if self._bond.ratio else ()
 
     def constants(self, edges: Array) -> dict[str, Any]:
         own, hazard = self.dynamics.constants(edges), self._hazard

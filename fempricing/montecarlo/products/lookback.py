@@ -26,6 +26,7 @@ class Lookback(base.Product):
         self._bridge = Bridge(dynamics, Level.spot())
         self._continuous = lookback.fixings is None
         self.normals, self.exact = int(self._continuous), not self._continuous or self._bridge.exact
+        self.monitored = self._continuous
         self.bounded = isinstance(lookback.payoff, contracts.Put)
         self._fix, self._offer = Operation(self._see), Operation(self._pay)
         self._draw = [Operation(partial(self._between, halves)) for halves in (False, True)]

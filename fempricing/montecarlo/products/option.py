@@ -1,5 +1,6 @@
 """An `Option` on a path."""
 
+import math
 from functools import partial
 from typing import Any, cast
 
@@ -18,6 +19,7 @@ from fempricing.support.arrays import Array
 from fempricing.support.functions import evaluate
 
 _STRUCK = (contracts.Call, contracts.Put, contracts.DigitalCall, contracts.DigitalPut)
+_FAR = 1e6
 
 
 class Option(base.Product):
@@ -47,8 +49,9 @@ class Option(base.Product):
             offer = partial(self.offer, time=0.0) if self.american else None
             self._watch = Watch(dynamics, barrier, level, offer)
             self.exact &= self._watch.exact
+            self.monitored = self._watch.continuous
             self.bounded |= isinstance(barrier, contracts.KnockOut) and barrier.upper is not None
-        elif self._level and not self.exercisable and dynamics.exact and dynamics.lognormal:
+        elif self._level and not self.exercisable and dynamics.gaussian:
             weights = self._level.constants.get("weights", [])
             if self._level.positive and np.count_nonzero(weights) > 1:
                 self.proxy, self._proxy = "geometric basket", Operation(self._pay_proxy)
@@ -58,6 +61,33 @@ class Option(base.Product):
             return False
         level = self._watch.level.on(state[: self.dynamics.sde.assets])
         return (self._watch.continuous or 0 in self._watched) and bool(barrier.is_hit(level))
+
+    def powers(self, state: Array) -> tuple[float, ...]:
+        found = [self._power(state, factor) for factor in (1 / _FAR, _FAR)]
+        watch = self._watch
+        if watch and isinstance(watch.barrier, contracts.KnockOut) and watch.level.positive:
+            last = watch.continuous or (self.maturity in self._watched and not self.exercisable)
+            ends = watch.barrier.lower, watch.barrier.upper
+            return tuple(p for p, end in zip(found, ends, strict=True) if end is None or not last)
+        return tuple(found)
+
+    def _power(self, state: Array, factor: float) -> float:
+        """Zero if the payoff does not grow that way."""
+        assets, sign = self.dynamics.sde.assets, 1 if factor > 1 else -1
+        if self._terms:
+            if sign < 0 or not self._level:
+                return 0.0
+            kind = type(self._payoff)
+            grows = kind is contracts.Call or (kind is contracts.Put and not self._level.positive)
+            return grows * (assets if isinstance(self._level.on, contracts.Product) else 1.0)
+        x = np.column_stack([state, state])
+        x[:assets] *= [factor, factor**2]
+        try:
+            with np.errstate(all="ignore"):
+                near, far = np.abs(evaluate("the payoff", self._payoff, x)).tolist()
+        except ValueError:  # it need not be defined so far out; the rarest jumps are still tried
+            return 0.0
+        return round(math.log(far / near, factor), 2) if far > near > 0 else sign * (far > near)
 
     def start(self, lane: Lane, state: Array) -> None:
         if self._watch:

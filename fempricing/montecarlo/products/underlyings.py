@@ -14,6 +14,9 @@ from fempricing.montecarlo.kernels.tracing import Constants, Registers
 from fempricing.montecarlo.lane import Lane
 from fempricing.montecarlo.variates import TINY
 
+_STILL = 1e-8
+"""A step with no jump has a `leap` below this."""
+
 
 class Level:
     """An `Underlying` of a path's registers. An operation that reads it needs its `constants`."""
@@ -92,6 +95,12 @@ class Bridge:
         r["earlier"] = r["discount"]
         if halves:
             r["bulge"] = 0.5 * dot(loadings, r.vector("dz", d))
+
+    def leapt(self, r: Registers) -> Any:
+        """Whether the step's jumps are larger than its diffusion and its drift between them."""
+        scale = 1.0 if self.logarithmic else r["start"]
+        leap, drift = scale * r["leap"], scale * (np.abs(r["jump"] - r["leap"]) + _STILL)
+        return leap * leap > r["variance"] + drift * drift
 
     def pieces(self, r: Registers, c: Constants, halves: bool) -> list[tuple[Any, Any, Any]]:
         """After the step: the start, the end and the variance of each bridge."""
