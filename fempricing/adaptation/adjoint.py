@@ -85,6 +85,5 @@ def _held(system: ConstrainedSystem, t: float, state: Array) -> list[Mask]:
 def _step_back(system: System, operator: Array, step: float, load: Array, held: Mask) -> Array:
     """An implicit Euler step of the adjoint, which is zero at the held nodes."""
     system.check_time()
-    if isinstance(system.algebra, CellMatrices):
-        return system.algebra.invert_held(operator, 1 / step, held)(load / step, True, 0.0)
-    return ~held * system.algebra.invert(operator, 1 / step)(load / step, True, np.inf)
+    z = system.invert(operator, 1 / step, held)(load / step, True, np.inf)
+    return z if isinstance(system.algebra, CellMatrices) else ~held * z

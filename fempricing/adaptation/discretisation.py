@@ -12,6 +12,7 @@ from fempricing.forms.problem import Plain, Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.constrained import ConstrainedSystem, CoupledSystem
+from fempricing.solvers.jumps.solver import HIERARCHICAL
 from fempricing.solvers.march import Schedule, Trajectory, march
 from fempricing.solvers.matrix_free.algebra import ITERATIVE
 from fempricing.solvers.matrix_free.separable import SEPARABLE
@@ -91,6 +92,14 @@ class Discretisation:
 
     def _linear_solver(self, space: Space) -> str | None:
         mesh = space.mesh
+        if self.linear_solver in (None, HIERARCHICAL):
+            if self.problem.jump_term and mesh.dimension == 1 and not self.scheme.lags:
+                return HIERARCHICAL
+            if self.linear_solver:
+                raise ValueError(
+                    f"linear_solver={HIERARCHICAL!r} needs jumps, one dimension, "
+                    "and a scheme other than 'imex'"
+                )
         faults = {
             "two or three dimensions": mesh.dimension == 1,
             "assembler='batched'": self.assembler != "batched",
@@ -99,7 +108,7 @@ class Discretisation:
         }
         if self.linear_solver == SEPARABLE:
             faults[
-                "a price in principal coordinates, or on three uncorrelated assets"
+                "a price in principal coordinates, or on three uncorrelated assets, with no jumps"
             ] = not self.problem.separable
             faults[f"a tensor mesh, not a {mesh.kind} mesh"] = not isinstance(mesh, TensorMesh)
         need = next((need for need, fault in faults.items() if fault), None)
@@ -112,6 +121,7 @@ class Discretisation:
             "assembler": self.assembler,
             "linear_solver": self._linear_solver(space),
             "deadline": deadline,
+            "lags": self.scheme.lags,
         }
         if self.obstacle_method is None:
             return System(self.problem, space, self.varies, **options)

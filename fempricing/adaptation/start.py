@@ -9,6 +9,7 @@ from fempricing.adaptation import stepping
 from fempricing.adaptation.discretisation import Discretisation, count_dofs
 from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.options import Options
+from fempricing.adaptation.strategies import Bisection, Remeshing
 from fempricing.forms.coefficients import CoefficientForm, check_form
 from fempricing.forms.problem import Flow, Problem
 from fempricing.meshing.mesh import Mesh
@@ -118,6 +119,8 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
             f"estimator={options.estimator!r} is for a single unknown, and this contract has two; "
             "use 'dual-weighted' or 'recovery'"
         )
+    if problem.jump_term:
+        _check_for_jumps(options, mesh)
     varies = time_dependence(problem, mesh)
     method = stepping.obstacle_method(problem, options, d)
     scheme = stepping.scheme(
@@ -156,6 +159,26 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
     return replace(
         plan, schedule=schedule.with_steps(options.steps or stepping.first_steps(plan, rtol))
     )
+
+
+def _check_for_jumps(options: Options, mesh: Mesh) -> None:
+    if options.estimator in ("residual", "obstacle"):
+        raise ValueError(
+            f"estimator={options.estimator!r} is for a local equation, and this has jumps; "
+            "use 'dual-weighted' or 'recovery'"
+        )
+    if mesh.dimension == 1:
+        if len(np.unique(mesh.cells)) != len(mesh.cells) + 1:
+            raise ValueError("jumps need a domain that is one interval, and this mesh has a gap")
+    elif isinstance(options.strategy, Bisection | Remeshing):
+        raise ValueError(
+            f"in {mesh.dimension} dimensions jumps need a tensor mesh, which this adaptation does "
+            "not keep; use 'greedy' or 'uniform'"
+        )
+    elif mesh.kind != "tensor":
+        raise ValueError(
+            f"in {mesh.dimension} dimensions jumps need a tensor mesh, not a {mesh.kind} mesh"
+        )
 
 
 def _check_form(problem: Problem, mesh: Mesh, varies: bool) -> None:

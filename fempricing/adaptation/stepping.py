@@ -37,6 +37,9 @@ def multistep(problem: Problem, goal: Goal, method: str) -> str:
     if len(goal.points) > 1:
         return "bdf3"
     matrix = coefficients(problem.form, goal.points[:, :, None], 0.4809 * problem.horizon)
+    if term := problem.jump_term:  # the jumps that are many over the horizon act as a diffusion
+        part = term.local_part(term.threshold(100 / problem.horizon))
+        matrix = matrix + part.coefficients(goal.points[:, :, None], 0.0)
     diffusive = matrix[0, 1] ** 2 * problem.horizon < 10 * matrix[1, 1] * problem.capacity_at(
         goal.points[:, :, None]
     )
@@ -75,6 +78,8 @@ def scheme(
         raise ValueError(
             f"scheme={scheme.name!r} cannot take obstacles or American exercise; use one of {valid}"
         )
+    if scheme.lags and problem.jump_term is None:
+        raise ValueError(f"scheme={scheme.name!r} is for jumps, and there are none; use 'bdf2'")
     if scheme.order is None and any(varies):
         what = "the coefficients" if varies[0] else "the source or boundary data"
         raise ValueError(

@@ -32,6 +32,11 @@ class Chart:
     def name(self) -> str:
         return "log" if any(self.logarithmic) else "identity"
 
+    @property
+    def jump_axis(self) -> int:
+        """The only one along which a model's jumps move the state, if the chart suits them."""
+        return 0
+
     def forward(self, x: Array) -> Array:
         z = np.array(x, dtype=float)
         with np.errstate(divide="ignore"):
@@ -135,7 +140,8 @@ class AlignedChart(Chart):
         else:
             long, short = self._sides(x)
             factor = np.exp(y[self.pivot]) * short / long
-        x[self._long > 0] *= factor
+        x[self._relative] *= factor
+        x[self.pivot] *= factor
         return x
 
     def _mixing(self, x: Array) -> tuple[Array, Array]:
@@ -180,6 +186,45 @@ class AlignedChart(Chart):
         if self._spread:
             return Plane(self.pivot, 0.0, self._sign > 0) if value == self._offset else None
         return Plane(self.pivot, _log(value), self._sign > 0)
+
+
+class RelativeChart(AlignedChart):
+    """The logarithm of a basket with no short leg, and of the other prices over the pivot's.
+
+    A jump that multiplies all the prices by one factor then moves one coordinate alone.
+    """
+
+    def __init__(self, weights: Array) -> None:
+        super().__init__((True,) * len(weights), Level(Basket(weights.tolist()), 1.0))
+        self._relative = np.arange(len(weights)) != self.pivot
+
+    @property
+    def jump_axis(self) -> int:
+        return self.pivot
+
+    def plane(self, level: Level) -> Plane | None:
+        if not isinstance(level.underlying, Basket):
+            return None
+        weights = np.zeros(len(self._long))
+        weights[: len(level.underlying.weights)] = level.underlying.weights
+        factor, others = weights[self.pivot], np.flatnonzero(weights * self._relative)
+        if factor and np.array_equal(weights * self._long[self.pivot], factor * self._long):
+            return Plane(
+                self.pivot, _log(level.value * self._long[self.pivot] / factor), factor > 0
+            )
+        if level.value == 0 and len(others) == 1:  # an exchange for the pivot
+            return Plane(int(others[0]), _log(-factor / weights[others[0]]), weights[others[0]] > 0)
+        return None
+
+
+def relative_chart(level: Level | None, assets: int) -> RelativeChart:
+    """One in which the level is flat if it can be, and otherwise on its largest leg."""
+    weights = np.zeros(assets)
+    if level is not None and isinstance(level.underlying, Basket):
+        weights[: len(level.underlying.weights)] = level.underlying.weights
+    if weights.any() and weights.min() * weights.max() >= 0:
+        return RelativeChart(np.abs(weights))
+    return RelativeChart(np.eye(assets)[np.argmax(weights)])
 
 
 def can_align(level: Level, logarithmic: tuple[bool, ...], assets: int) -> bool:

@@ -17,7 +17,10 @@ FRAMES = ("moving", "fixed")
 
 @dataclass(frozen=True)
 class Numeraire:
-    """log N = Σₖ growth[k, 0]·softplus(centre[k] − ξₖ) + growth[k, 1]·softplus(ξₖ − centre[k])."""
+    """N = Πₖ (exp(−growth[k, 0]·sₖ) + exp(growth[k, 1]·sₖ)) with s = ξ − centre.
+
+    The product is over the axes that have any growth. Jumps act simply on such sums of powers.
+    """
 
     growth: Array
     centre: Array
@@ -27,15 +30,15 @@ class Numeraire:
             return np.ones(points.shape[1:])
         offset = points - column(self.centre, points)
         down, up = (column(g, points) for g in self.growth.T)
-        return np.exp((down * np.logaddexp(0, -offset) + up * np.logaddexp(0, offset)).sum(axis=0))
+        return np.exp((np.logaddexp(-down * offset, up * offset) * (down + up > 0)).sum(axis=0))
 
     def derivatives(self, points: Array) -> tuple[Array, Array]:
         """∇N / N and ∇²N / N."""
-        rising = (1 + np.tanh((points - column(self.centre, points)) / 2)) / 2
         down, up = (column(g, points) for g in self.growth.T)
+        rising = (1 + np.tanh((down + up) * (points - column(self.centre, points)) / 2)) / 2
         slope = (down + up) * rising - down
         second = slope * slope[:, None]
-        np.einsum("ii...->i...", second)[...] += (down + up) * rising * (1 - rising)
+        np.einsum("ii...->i...", second)[...] += (down + up) ** 2 * rising * (1 - rising)
         return slope, second
 
 

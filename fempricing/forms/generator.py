@@ -9,6 +9,8 @@ import numpy as np
 from fempricing.forms.damping import Damping
 from fempricing.forms.dynamics import Dynamics
 from fempricing.forms.frame import Frame
+from fempricing.forms.jump_spread import Layer
+from fempricing.forms.jump_term import JumpTerm
 from fempricing.support.arrays import Array, Mask, PointFunction, column
 
 FROZEN_WIDTH = 1.0
@@ -31,6 +33,19 @@ class Generator:
     damping: Damping
     frozen: tuple[tuple[int, int, float], ...]
     """The axis, the outward sign and the position of each side next to which a price is frozen."""
+    barrier_layers: tuple[Layer, ...] = ()
+
+    @cached_property
+    def jump_term(self) -> JumpTerm | None:
+        """The rest of the equation, which is not local."""
+        if (jumps := self.dynamics.sde.jumps) is None:
+            return None
+        k, numeraire = self.frame.chart.jump_axis, self.frame.numeraire
+        down, up = numeraire.growth[k].tolist()
+        weight = (lambda points: 1 / self.damping(points)) if self.damping else None
+        return JumpTerm(
+            jumps, k, (0.0 - down, up) if down + up else (0.0,), numeraire.centre[k], weight
+        )
 
     @property
     def varies(self) -> bool:
@@ -118,7 +133,13 @@ class Generator:
             slope = self.damping.slope(points) * moving.all(axis=0)
             matrix[0, 1:] -= (diffusion * slope[:, None]).sum(axis=0)
             matrix *= self.capacity(points)
-        return np.broadcast_to(matrix, (d + 1, d + 1, *points.shape[1:]))
+        matrix = np.broadcast_to(matrix, (d + 1, d + 1, *points.shape[1:]))
+        for layer in self.barrier_layers:
+            if layer.viscosity:
+                k, matrix = self.frame.chart.jump_axis, matrix.copy()
+                widths = np.abs(points[k] - layer.position) / layer.width
+                matrix[k + 1, k + 1] += layer.viscosity * np.exp(-np.minimum(widths / 20, 700))
+        return matrix
 
     def _neighbours(self, y: Array, k: int) -> tuple[Array, Array]:
         """Points a small step to either side along an axis, inside the model's bounds."""
@@ -136,6 +157,9 @@ class Generator:
 
     def transport(self, points: Array, tau: Any) -> tuple[Array, Array]:
         diffusion, drift, _ = self._terms(points, *self._place(points, tau))
+        if term := self.jump_term:
+            drift = np.broadcast_to(drift, points.shape).copy()
+            drift[term.axis] += term.mean_drift(points)
         capacity = self.capacity(points)
         return capacity * diffusion.swapaxes(0, 1), capacity * drift
 

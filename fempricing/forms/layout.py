@@ -1,7 +1,7 @@
 """How large a region a claim's problem needs, and the frame in which it is posed."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from fempricing.forms.coordinates import Plane
 from fempricing.forms.damping import Damping, fit_damping
 from fempricing.forms.far_field import is_wild
 from fempricing.forms.frame import Frame, Numeraire
+from fempricing.forms.jump_spread import JumpSpread, Layer
 from fempricing.forms.reach import Reach
 from fempricing.forms.surfaces import Surfaces
 from fempricing.forms.survey import BARRIER, FROZEN, OPEN, Survey
@@ -67,17 +68,42 @@ class Layout:
     def function(self, level: Level) -> PointFunction:
         return features.level_function(level, self.survey.chart, self.survey.claim.sde.assets)
 
-    def _reach(self, extra: float, widenings: int = 0) -> Reach:
+    def _levels(self, extra: float = 0, widenings: int = 0) -> list[float]:
+        """Of the `Boxes`, in standard deviations."""
         # A curved or unknown kink is not looked for outside the core, so that must be wide.
         found = self.aligned or (self.kink_planes and not self.survey.barriers.curved)
         core = (self.level if found else max(self.level, 6.5)) + extra
         core *= _WIDENING**widenings
         far = max(_FAR + extra, core + 2 * _MARGIN)
-        return self.survey.reach([core, core + _MARGIN, far, _WINDOW])
+        return [core, core + _MARGIN, far, _WINDOW]
+
+    @cached_property
+    def _diffusive_reach(self) -> Reach:
+        return self.survey.reach(self._levels())
+
+    @cached_property
+    def spread(self) -> JumpSpread | None:
+        if (jumps := self.survey.claim.sde.jumps) is None:
+            return None
+        return JumpSpread(jumps, self.survey, self.level, self._diffusive_reach)
+
+    def _reach(self, extra: float, growth: Array, widenings: int = 0) -> Reach:
+        if (spread := self.spread) is None:
+            plain = not (extra or widenings)
+            return (
+                self._diffusive_reach
+                if plain
+                else self.survey.reach(self._levels(extra, widenings))
+            )
+        powers = growth[spread.axis]
+        if self.survey.claim.averaging:  # the value grows with the spot, though the payoff does not
+            powers = np.maximum(powers, [0, 1])
+        jumps = partial(spread.added_to, levels=self._levels(0, widenings), growth=powers)
+        return self.survey.reach(self._levels(extra, widenings), jumps)
 
     @cached_property
     def _plain_reach(self) -> Reach:
-        return self._reach(0)
+        return self._reach(0, np.zeros_like(self.survey.span))
 
     @property
     def likely_box(self) -> Array:
@@ -89,20 +115,26 @@ class Layout:
         """g with payoff ~ exp(g·distance) towards each side, where it grows much."""
         survey = self.survey
         box = self._boxes(self._plain_reach, 0 * survey.centre).outer
-        return features.payoff_growth(survey.claim, survey.chart, self._pivot(box), box, self.scale)
+        growth = features.payoff_growth(
+            survey.claim, survey.chart, self._pivot(box), box, self.scale
+        )
+        if spread := self.spread:  # a payoff that is capped further out may outgrow the moments
+            for end, sign in enumerate((-1, 1)):
+                while not spread.jumps.has_moment(sign * growth[spread.axis, end]):
+                    growth[spread.axis, end] *= 0.8
+        return growth
 
     @cached_property
     def _extra(self) -> float:
         """A payoff that grows like exp(g·y) draws its value from g·σ standard deviations out."""
         cut = [[side.kind != FROZEN for side in pair] for pair in self.survey.sides]
-        extra = float(
-            np.max(cut * self.growth * np.minimum(self._plain_reach.deviation[:, None], 30))
-        )
+        deviation = np.minimum(self._diffusive_reach.deviation[:, None], 30)
+        extra = float(np.max(cut * self.growth * deviation))
         return extra if extra > 0.7 else 0.0
 
     @cached_property
     def reach(self) -> Reach:
-        return self._reach(self._extra) if self._extra else self._plain_reach
+        return self._reach(self._extra, self.growth)
 
     def _boxes(self, reach: Reach, velocity: Array) -> Boxes:
         survey = self.survey
@@ -125,7 +157,7 @@ class Layout:
 
     def boxes(self, widenings: int = 0) -> Boxes:
         """In the frame's coordinates."""
-        reach = self._reach(self._extra, widenings) if widenings else self.reach
+        reach = self._reach(self._extra, self.growth, widenings) if widenings else self.reach
         return self._boxes(reach, self.frame.velocity)
 
     def _pivot(self, box: Array) -> Array:
@@ -144,6 +176,21 @@ class Layout:
         driven = np.ptp(self.reach.boxes[-1, -1], axis=1) - np.ptp(self.survey.span, axis=1)
         deviation = np.where(self.reach.deviation > 0, self.reach.deviation, driven / _WINDOW)
         return np.clip(deviation, 1e-9 * self.survey.units, widest)
+
+    def kink_width(self, axis: int, share: float = 1.0) -> float:
+        """The length over which a kink is smoothed in this share of the time."""
+        if self.spread and axis == self.spread.axis:
+            return min(self.spread.kink_width(share), self.deviation[axis])
+        return float(self.deviation[axis] * np.sqrt(share))
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        """At the continuous barriers that jumps cross."""
+        if not (self.spread and self.survey.claim.continuous and self.has_barrier):
+            return []
+        barriers, k = self.survey.barriers, self.spread.axis
+        walls = [*barriers.walls[k], *(p.position for p in barriers.planes if p.axis == k)]
+        return [self.spread.layer(wall) for wall in walls if np.isfinite(wall)]
 
     @cached_property
     def curved_barriers(self) -> list[PointFunction]:

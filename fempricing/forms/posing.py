@@ -55,6 +55,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             survey.units,
             layout.damping,
             frozen,
+            tuple(layout.layers),
         )
 
         def initial(points: Array) -> Array:
@@ -88,6 +89,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             events=[framed_event(event, frame) for event in claim.events],
             breaks=[maturity - t for t in (*breaks, *claim.breaks)],
             transport=_flow(claim, frame),
+            jumps=generator.jump_term,
         )
 
     if partner is None:

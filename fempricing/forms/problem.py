@@ -1,15 +1,18 @@
-"""A linear parabolic problem in weak form."""
+"""A linear parabolic problem in weak form, perhaps with a nonlocal term."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import skfem
 
 from fempricing.forms.coefficients import CoefficientForm
+from fempricing.forms.jump_term import JumpTerm
 from fempricing.meshing import Box
 from fempricing.meshing.sources import as_domain
+from fempricing.models.jumps import Jumps, check_jumps, occurring
 from fempricing.support import checks
 from fempricing.support.arrays import Array, Mask
 from fempricing.support.functions import evaluate, require
@@ -136,6 +139,9 @@ class Problem:
         events: changes to the solution at given times.
         breaks: times at which the coefficients or data jump or kink; by default, searched for.
         transport: a velocity b, as d numbers or f(x, t), which adds (c b·∇u, v) to the left side.
+        jumps: those of a model, with the Lévy measure ν. Along the first axis, they add to the
+            source ∫ (u(x + z) − u(x) − (eᶻ − 1) u′(x)) ν(dz). Beyond a Dirichlet side u is the
+            datum, and beyond any other it is constant.
     """
 
     form: Any
@@ -152,6 +158,7 @@ class Problem:
     events: Sequence[Event] = ()
     breaks: Sequence[float] | None = None
     transport: Any = None
+    jumps: Jumps | JumpTerm | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.form, skfem.BilinearForm):
@@ -179,6 +186,8 @@ class Problem:
         ):
             given = self.transport if np.iterable(self.transport) else [self.transport]
             checks.store(self, transport=checks.vector("transport", given))
+        if not isinstance(self.jumps, JumpTerm):
+            check_jumps(self)
         self._check_boundary_data()
         for event in self.events:
             if not isinstance(event, Event):
@@ -192,6 +201,12 @@ class Problem:
     @property
     def coupling(self) -> Coupling | None:
         return None
+
+    @cached_property
+    def jump_term(self) -> JumpTerm | None:
+        if isinstance(self.jumps, JumpTerm):
+            return self.jumps
+        return JumpTerm(jumps) if (jumps := occurring(self.jumps)) else None
 
     @property
     def constrained(self) -> bool:
@@ -222,9 +237,8 @@ class Problem:
     @property
     def separable(self) -> bool:
         """Whether the equation is known to be a sum of one-dimensional ones."""
-        return (
-            isinstance(self.form, CoefficientForm) and self.form.separable and self.capacity is None
-        )
+        plain = self.capacity is None and self.jump_term is None
+        return isinstance(self.form, CoefficientForm) and self.form.separable and plain
 
     def capacity_factorises(self, x: Array) -> bool:
         """Whether the capacity is a product of functions of one variable, at the points (d, n)."""

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -108,6 +108,8 @@ class Survey:
         """Whether no term mixes two axes. It is looked for in 3D only, where it saves the most."""
         if self.principal or len(self.centre) < 3 or not self.invariant.all() or self.reads_time:
             return self.principal
+        if self.claim.sde.jumps:
+            return False
         covariance = self.dynamics.covariance(self.centre[:, None], 0.0)[..., 0]
         return not np.triu(covariance, 1).any()
 
@@ -179,7 +181,8 @@ class Survey:
             span[0] = min(span[0, 0], one), max(span[0, 1], one)
         return span
 
-    def reach(self, levels: list[float]) -> Reach:
+    def reach(self, levels: list[float], jumps: Callable[[Reach], Reach] | None = None) -> Reach:
+        """`jumps` adds what the model's jumps do to that of its diffusion."""
         drops = {d.time: partial(self._dropped, d.time) for d in self.claim.dividends}
         start = Start(
             self.dynamics, self._sources, self.centre, self.limits, self.claim.maturity, drops
@@ -188,6 +191,7 @@ class Survey:
             found = constant_reach(start, levels)
         else:
             found = reach(start, levels, self.breaks)
+        found = jumps(found) if jumps else found
         if (averaging := self.claim.averaging) and not averaging.relative:
             return found.averaged(averaging.share)
         return found

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fempricing.forms.claim import Claim, Level, levels
-from fempricing.forms.coordinates import AlignedChart, Chart, can_align
+from fempricing.forms.coordinates import AlignedChart, Chart, can_align, relative_chart
 from fempricing.forms.dynamics import explosion, price_axes
 from fempricing.forms.far_field import far_sides
 from fempricing.forms.frame import Frame
@@ -59,6 +59,11 @@ def translate(
     domain, window = truncation.domain(), truncation.boxes.window
     if claim.partner and claim.continuous and layout.curved_barriers:
         raise ValueError("early exercise with a curved knock-in barrier needs barrier dates")
+    if claim.sde.jumps and domain.hole:
+        raise ValueError(
+            "with common jumps, a continuous barrier must be on one asset, or on a basket with no "
+            "short leg. Give this one dates, or use monte_carlo"
+        )
     breaks = survey.breaks
     if not claim.sde.smooth:
         breaks = survey.breaks_at(lattice(window, 9 // len(states)))
@@ -72,7 +77,9 @@ def _layout(
     prices = price_axes(sde, centre, claim.maturity)
     if claim.averaging and not claim.averaging.relative:
         prices = (*prices[:-1], prices[0])
-    name = choices.coordinates
+    name, common = choices.coordinates, bool(sde.jumps and sde.assets > 1 and not claim.averaging)
+    if sde.jumps:
+        name = _coordinates_for_jumps(choices, prices[0], common)
     if choices.domain is not None and name is None:
         name = "identity" if np.any(np.less_equal(choices.domain.lower, 0) & prices) else "log"
     elif name == "log" and not any(prices):
@@ -95,6 +102,12 @@ def _layout(
         box = None if choices.domain is None else _fixed_box(survey, choices.domain)
         return Layout(survey, scale, level, choices.frame, box)
 
+    if common:
+        if _explodes(claim, prices, centre):
+            raise ValueError(
+                "common jumps need volatilities that stay bounded as a price falls; use monte_carlo"
+            )
+        return layout(relative_chart(next(iter(_sharpest(claim)), None), sde.assets))
     plain = layout(chart)
     if claim.averaging or claim.reflection:
         _check_statistic(plain, name)
@@ -108,33 +121,50 @@ def _layout(
         )
     if name == "principal" or (lognormal and _suits_principal_axes(plain.survey, choices)):
         return layout(_principal_chart(plain))
-    barrier, candidates = claim.barrier, claim.kinks or ()
-    if barrier is not None and barrier.on is not None:
-        value = next(value for value in (barrier.lower, barrier.upper) if value is not None)
-        candidates = tuple(levels(barrier.on, value, sde.assets))
-    elif claim.floor and sde.assets == 2:
-        candidates = _ridges(claim) or candidates
+    candidates = _sharpest(claim)
     if (
         len(candidates) == 1
         and can_align(candidates[0], prices, sde.assets)
         and (choices.domain is None or name == "aligned")
-    ):
         # A volatility's own kinks, and a price's zero, are flat in logarithms only.
-        awkward = not sde.smooth and (
-            any(plain.model_breaks)
-            or any(
-                explosion(sde, centre, int(k), -25.0, claim.maturity)
-                for k in np.flatnonzero(prices)
-            )
-        )
-        if not awkward:
-            return layout(AlignedChart(prices, candidates[0]))
+        and (sde.smooth or not (any(plain.model_breaks) or _explodes(claim, prices, centre)))
+    ):
+        return layout(AlignedChart(prices, candidates[0]))
     if name == "aligned":
         raise ValueError(
             "coordinates='aligned' needs a payoff or barrier on a basket or product of "
             "prices with smooth volatilities"
         )
     return plain
+
+
+def _coordinates_for_jumps(choices: Choices, is_price: bool, common: bool) -> str:
+    """A jump must add the same to one coordinate, wherever it starts."""
+    own = "aligned" if common else "log"
+    if not is_price:
+        raise ValueError("jumps multiply a positive price, and the first variable is not one")
+    if choices.coordinates not in (None, own):
+        raise ValueError(
+            f"jumps need coordinates={own!r}, not {choices.coordinates!r}, "
+            "and so cannot have a mesh in the model's variables"
+        )
+    return own
+
+
+def _explodes(claim: Claim, prices: tuple[bool, ...], centre: Array) -> bool:
+    """Whether a price can reach zero."""
+    return not claim.sde.smooth and any(
+        explosion(claim.sde, centre, int(k), -25.0, claim.maturity) for k in np.flatnonzero(prices)
+    )
+
+
+def _sharpest(claim: Claim) -> tuple[Level, ...]:
+    """The levels that it would pay most to have flat."""
+    if (barrier := claim.barrier) is not None and barrier.on is not None:
+        value = next(value for value in (barrier.lower, barrier.upper) if value is not None)
+        return tuple(levels(barrier.on, value, claim.sde.assets))
+    ridges = _ridges(claim) if claim.floor and claim.sde.assets == 2 else ()
+    return ridges or claim.kinks or ()
 
 
 def _suits_principal_axes(survey: Survey, choices: Choices) -> bool:

@@ -26,6 +26,8 @@ _NEAR = 2.0
 _ALONG = 2.5
 """The longest smoothing length, in standard deviations."""
 _FAST = 10.0
+_SWEPT = 12
+"""The path of a kink that jumps leave sharp is at first cut into no more lengths than this."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,8 @@ class Truncation:
             layout.frame.points(survey.chart.inverse(survey.centre)),
         )
         marks = self._barrier_marks(centre) if layout.has_barrier else []
-        marks += [_Mark(p.axis, p.position, deviation[p.axis]) for p in layout.kink_planes]
-        marks += [_Mark(0, x, deviation[0], is_vertex=False) for x in shifted_kinks(layout)]
+        marks += [m for p in layout.kink_planes for m in self._kink_marks(p.axis, p.position)]
+        marks += [_Mark(0, x, layout.kink_width(0), False) for x in shifted_kinks(layout)]
         if survey.claim.averaging and not survey.claim.averaging.relative:
             # The kink in the average tilts into one in the spot.
             marks.append(_Mark(0, centre[0], 0.6 * deviation[0], is_vertex=False))
@@ -98,9 +100,14 @@ class Truncation:
         if survey.claim.kinks is None:
             found = features.payoff_breaks(survey.claim, survey.chart, centre, deviation, far)
             for k, (flat, every) in enumerate(found):
-                marks += [_Mark(k, x, deviation[k]) for x in flat]
+                marks += [mark for x in flat for mark in self._kink_marks(k, x)]
                 marks += [_Mark(k, x, deviation[k], is_vertex=False) for x in every]
         return [m for m in marks if far[m.axis, 0] <= m.position <= far[m.axis, 1]]
+
+    def _kink_marks(self, k: int, position: float) -> list[_Mark]:
+        spread = self.layout.spread
+        copies = spread.copies(position) if spread and k == spread.axis else []
+        return [_Mark(k, *mark) for mark in [(position, self.layout.kink_width(k)), *copies]]
 
     @cached_property
     def _exercise_zones(self) -> list[tuple[int, Focus]]:
@@ -128,11 +135,15 @@ class Truncation:
         claim, barriers = layout.survey.claim, layout.survey.barriers
         # Between dates, a jump spreads over the deviation of that interval alone.
         gap = np.median(np.diff([0, *claim.watch_dates, claim.maturity])) / claim.maturity
-        sharpness = 0.7 * math.sqrt(max(gap, 1e-6))
+        share, sharpness = max(float(gap), 1e-6), 0.7
         if claim.floor and not claim.partner:
             # The floor clips the ripples at a jump, by an amount that goes with the cell's size.
             sharpness *= min(10 * math.exp(-(layout.level**2) / 2), 1)
-        marks = [_Mark(p.axis, p.position, sharpness * deviation[p.axis]) for p in barriers.planes]
+        marks = [
+            _Mark(p.axis, p.position, sharpness * layout.kink_width(p.axis, share))
+            for p in barriers.planes
+        ]
+        marks += [_Mark(layout.survey.chart.jump_axis, x.position, x.width) for x in layout.layers]
         for k, sigma in enumerate(deviation):
             layer = sigma**2 / (abs(self._sweep[k]) + 1e-9 * sigma)  # diffusion against drift
             marks += [_Mark(k, wall, min(0.7 * sigma, layer)) for wall in barriers.walls[k]]
@@ -154,7 +165,7 @@ class Truncation:
         foci += [focus for axis, focus in self._exercise_zones if axis == k]
         if layout.growth[k].any() or layout.damping.slopes[:, k].any():
             centre = layout.frame.numeraire.centre[k]
-            foci.append(Focus(centre, centre, 1.0))
+            foci.append(Focus(centre, centre, 1 / max(layout.growth[k].sum(), 1)))
         axis = Axis(lower, upper, (low, high), (core_lower, core_upper), (), tuple(foci))
         return replace(axis, vertices=(*vertices, *_layer_edges(axis)))
 
@@ -178,13 +189,9 @@ class Truncation:
         factors = len(survey.prices) - min(sum(survey.prices), survey.claim.sde.assets)
         sharper = 0.65 if factors and len(survey.prices) > 1 else 1.0
         foci = [Focus(mark.position, mark.position, sharper * mark.width) for mark in marks]
-        if abs(sweep) > deviation:
+        if abs(sweep) > (swept := min(max(layout.kink_width(k), abs(sweep) / _SWEPT), deviation)):
             foci += [
-                Focus(
-                    mark.position + min(sweep, 0),
-                    mark.position + max(sweep, 0),
-                    sharper * deviation,
-                )
+                Focus(mark.position + min(sweep, 0), mark.position + max(sweep, 0), sharper * swept)
                 for mark in marks
             ]
         # Most of the error at a point is made in its own cell, unless no kink is near.

@@ -55,7 +55,7 @@ def exercise_zones(layout: Layout, core: Array) -> list[tuple[int, Focus]]:
     """For each flat kink, the stretch of its axis that the exercise boundary is likely to sweep.
 
     The boundary starts where waiting begins to lose money, λ = rψ − b·∇ψ − A:∇²ψ > 0 for the payoff
-    ψ. The value's second derivative jumps there by Γ = λ / A.
+    ψ. The value's second derivative jumps there by Γ = λ / A. Jumps out of the money lessen λ.
     """
     survey, claim = layout.survey, layout.survey.claim
     if claim.floor is None and not claim.rights:
@@ -90,6 +90,13 @@ def _loss_from_waiting(layout: Layout, y: Array, k: int) -> tuple[Array, Array]:
     slope, curvature = (above - below) / (2 * h), (above - 2 * middle + below) / h**2
     local = survey.dynamics(y, survey.times[-1])
     loss = local.discount * middle - local.drift[k] * slope - local.variance[k] / 2 * curvature
+    if layout.spread and k == layout.spread.axis:
+        measure = layout.spread.jumps.measure()
+        seen = (np.abs(measure.sizes) > 0.01) & (np.abs(measure.sizes) < 10)
+        landing = np.repeat(y[:, None], seen.sum(), axis=1)
+        landing[k] += (sizes := measure.sizes[seen, None])
+        gains = survey.claim.payoff(survey.chart.inverse(landing)) if seen.any() else 0 * sizes
+        loss = loss - measure.rates[seen] @ (gains - middle - np.expm1(sizes) * slope)
     diffusion = layout.deviation[k] ** 2 / (2 * survey.claim.maturity)
     return np.abs(slope), np.where(loss > 1e-6 * np.abs(middle), loss / diffusion, 0)
 

@@ -54,9 +54,18 @@ class TensorMesh(Mesh):
     def numbering(self, degree: int) -> Indices:
         """Lexicographic with the shortest axis fastest, which gives the narrowest band."""
         local = np.indices((degree + 1,) * self.dimension).reshape(self.dimension, -1)
+        strides = self._strides(degree)
+        return (degree * strides @ self._index)[:, None] + strides @ local
+
+    def node_grid(self, degree: int) -> Indices:
+        """The numbers of the nodes, as an array with the mesh's axes."""
+        places = np.indices([degree * n + 1 for n in self.shape])
+        return np.tensordot(self._strides(degree), places, 1)
+
+    def _strides(self, degree: int) -> Indices:
         order, strides = np.argsort(self.shape), np.empty(self.dimension, dtype=int)
         strides[order] = np.cumprod([1, *(degree * self.shape[k] + 1 for k in order[:-1])])
-        return (degree * strides @ self._index)[:, None] + strides @ local
+        return strides
 
     def locate(self, points: Array) -> tuple[Indices, Array]:
         index = [

@@ -124,7 +124,7 @@ class TemperedStable(Jumps):
         return any(height > 0 for height, _ in self._tails[:2])
 
     def has_moment(self, power: float) -> bool:
-        height, decay = self._tails[:2][power > 0]
+        height, decay = self._tails[1] if power > 0 else self._tails[0]
         return height == 0 or abs(power) < decay
 
     def _resolved(self, powers: tuple[float, ...]) -> Measure:

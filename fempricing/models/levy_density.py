@@ -15,7 +15,8 @@ from fempricing.support.functions import evaluate, require
 
 _SCAN = np.concatenate([np.geomspace(SMALLEST, 1e-4, 200)[:-1], np.geomspace(1e-4, 700, 8000)])
 """Sizes 0.2% apart. A feature between two of them can be missed."""
-_UNDERFLOW = -650.0
+_UNDERFLOW = -100.0
+"""A density that ends below e to this power has underflowed, perhaps in one factor alone."""
 _NEGLIGIBLE, _LEFT_OUT = 45.0, 30.0
 """A tail is followed until it is e to this power below its peak, and must get so far below it."""
 
@@ -74,7 +75,7 @@ class LevyDensity(Jumps):
         return any(np.isfinite(logs).any() for _, logs in self._tails)
 
     def has_moment(self, power: float) -> bool:
-        logs, weighted = self._tails[power > 0][1], self._weighted(power > 0, power)
+        logs, weighted = self._tails[int(power > 0)][1], self._weighted(int(power > 0), power)
         last = np.flatnonzero(np.isfinite(logs)).max(initial=-1)
         if last < 0 or (last < len(logs) - 1 and logs[last] > _UNDERFLOW):  # a bounded support
             return True

@@ -75,7 +75,7 @@ def is_still(claim: Claim, x: Array) -> Mask:
         and sde.rate_reversion is None
         and (sde.dimension == 1 or claim.kinks is not None)
     )
-    calm = sde.prices == (True, True) and sde.assets == 1
+    calm = sde.prices == (True, True) and sde.assets == 1 and sde.jumps is None
     return ((x[0] == 0) & lone) | ((x[-1] == 0) & calm)
 
 

@@ -62,7 +62,7 @@ class Settings:
             plan.scheme.name,
             outcome.record.steps if plan.scheme.order else None,
             plan.obstacle_method,
-            system.algebra.name,
+            system.solver_name,
             plan.assembler,
             options.estimator,
             options.adaptation,

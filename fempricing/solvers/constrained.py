@@ -94,8 +94,9 @@ class ConstrainedSystem(System):
         forcing, g = super()._data(t)
         if len(self.fixed):
             lower, upper = self.obstacles(t)
-            g = g.copy()
+            given, g = g, g.copy()
             g[self.fixed] = np.clip(g[self.fixed], lower[self.fixed], upper[self.fixed])
+            forcing = sum((side.step_load(g - given) for side in self._exteriors), forcing)
         return forcing, g
 
 
@@ -116,11 +117,13 @@ class CoupledSystem(ConstrainedSystem):
         self._followed: list[tuple[float, Array]] = []
 
     def begin_leg(self) -> None:
+        super().begin_leg()
+        self._partner.begin_leg()
         self._followed = []
 
     @property
     def defect(self) -> float:
-        return max(self.method.defect, self._partner.defect)
+        return max(super().defect, self._partner.defect)
 
     @property
     def components(self) -> list[ConstrainedSystem]:
@@ -130,7 +133,7 @@ class CoupledSystem(ConstrainedSystem):
         return np.concatenate([self.algebra.mass(part) for part in u.reshape(2, -1)])
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:
-        coupling = self._coupling
+        coupling, self._partner.tolerance = self._coupling, self.tolerance
         order = slice(None, None, -1 if coupling.leads else 1)
         (leader, follower), (pushed, pulled) = self.components[order], load.reshape(2, -1)[order]
         if coupling.feedback:

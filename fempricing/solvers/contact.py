@@ -58,7 +58,8 @@ class Contact:
         sizes = np.abs(jacobian).sum(axis=1)
         gradient, hessian = space.derivatives(self._u, cells, reference)
         change = space.values(rate, cells, reference)
-        if self._problem.coupling is None and self._problem.transport is None:
+        problem = self._problem
+        if problem.coupling is None and problem.transport is None and problem.jump_term is None:
             near = (self.side[cells] != 0).any(axis=1) | (len(x) == 1)
             u = space.values(self._u, cells, reference)
             hessian += near * self._correction(x, sizes, u, gradient, hessian, change)

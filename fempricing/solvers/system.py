@@ -15,10 +15,14 @@ from fempricing.forms.coefficients import CoefficientForm, coefficients
 from fempricing.forms.problem import OpenSide, Problem
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.tensor import TensorMesh
-from fempricing.solvers.algebra import Algebra, CellMatrices
+from fempricing.solvers.algebra import Algebra, CellMatrices, Inverse
 from fempricing.solvers.assembly import ASSEMBLERS, Assembler, FaceAssembler
 from fempricing.solvers.backends import BACKENDS
+from fempricing.solvers.history import History
 from fempricing.solvers.incomplete import IncompleteFactors
+from fempricing.solvers.jumps.exterior import exteriors, landing_points
+from fempricing.solvers.jumps.operator import JumpOperator
+from fempricing.solvers.jumps.solver import HIERARCHICAL, Iterated, JumpSolver
 from fempricing.solvers.matrix_free.algebra import ITERATIVE, MatrixFree
 from fempricing.solvers.matrix_free.separable import SEPARABLE, Separable
 from fempricing.solvers.open_sides import OpenSideTerms
@@ -28,7 +32,7 @@ from fempricing.support.functions import evaluate, reads_time
 
 T = TypeVar("T")
 
-LINEAR_SOLVERS = (*BACKENDS, ITERATIVE, SEPARABLE)
+LINEAR_SOLVERS = (*BACKENDS, ITERATIVE, SEPARABLE, HIERARCHICAL)
 _LARGEST_FACTORISED = {1: 3000, 2: 3000, 3: 15_000, 4: 80_000, 5: 120_000, 6: 160_000}
 """Unknowns on tetrahedra, by degree. The higher that is, the less incomplete factors hold."""
 _KEPT = 4
@@ -78,14 +82,16 @@ def time_dependence(problem: Problem, mesh: Mesh) -> tuple[bool, bool]:
             if isinstance(datum, OpenSide):  # its flux is the form's
                 has_open_side = True
             elif callable(datum):
-                data.append((datum, mesh.face_centres()[:, faces, None]))
+                data.append((datum, points := mesh.face_centres()[:, faces, None]))
+                if problem.jump_term and kind == "dirichlet":
+                    data.append((datum, landing_points(problem.jump_term, mesh, points)))
     with np.errstate(all="ignore"):
         if isinstance(form, CoefficientForm):
             operator = form.reads_time
         else:
             operator = reads_time(partial(coefficients, form, x))
         return operator, (operator and has_open_side) or any(
-            reads_time(partial(f, points)) for f, points in data if callable(f)
+            reads_time(partial(f, points)) for f, points in data if callable(f) and points.size
         )
 
 
@@ -108,11 +114,14 @@ def _algebra(solver: str | None, assembler: Assembler, capacity: Any, fixed: Ind
     if solver == ITERATIVE:
         on_grid = isinstance(assembler.space.mesh, TensorMesh)
         return (MatrixFree if on_grid else IncompleteFactors)(assembler, capacity, fixed)
-    return CellMatrices(assembler, capacity, fixed, solver)
+    return CellMatrices(assembler, capacity, fixed, None if solver == HIERARCHICAL else solver)
 
 
 class System:
     """The matrices, data and factorisations that a time scheme needs.
+
+    A jump term counts as part of A, but not of its `matrices`. If the system `lags`, an implicit
+    step takes only that term's local part implicitly, and extrapolates the rest.
 
     States are vectors of nodal values. Loads are vectors like M u, whose fixed rows are ignored.
     """
@@ -126,6 +135,7 @@ class System:
         assembler: str = "batched",
         linear_solver: str | None = None,
         deadline: Deadline = NO_DEADLINE,
+        lags: bool = False,
     ) -> None:
         self.problem, self.space, self.deadline = problem, space, deadline
         self.operator_varies, self.data_varies = varies
@@ -137,13 +147,22 @@ class System:
         ]
         self._neumann: list[tuple[str, Any, FaceAssembler]] = []
         self._open: list[OpenSideTerms] = []
+        open_sides = []
         for name, datum, faces in boundary_data(problem, space.mesh, "neumann"):
             if isinstance(datum, OpenSide):
+                open_sides += [(name, datum, space.dofs_on(faces))] if problem.jump_term else []
                 self._open.append(OpenSideTerms(datum, FaceAssembler(space, faces), space.degree))
             else:
                 self._neumann.append((name, datum, FaceAssembler(space, faces)))
         self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
         self.algebra = _algebra(linear_solver, self.assembler, self.capacity, self.fixed)
+        self.jumps, self._exteriors, self._lags = None, [], lags
+        if problem.jump_term:
+            operator = JumpOperator(problem.jump_term, space)
+            self.jumps = JumpSolver(operator, self.algebra, linear_solver == HIERARCHICAL)
+            self._exteriors = exteriors(operator, self._dirichlet + open_sides)
+        self.history = History(2 if lags else 3)
+        """Of the implicit steps of this leg, if there are jumps."""
         self.tolerance = 0.0
         """The error that an iterative linear solver may leave in a state."""
         self.source_load: Array | None = None
@@ -159,6 +178,16 @@ class System:
 
     def begin_leg(self) -> None:
         """Forget what an event makes untrue."""
+        self.history.clear()
+
+    @property
+    def solver_name(self) -> str:
+        return HIERARCHICAL if self.jumps and self.jumps.direct else self.algebra.name
+
+    @property
+    def lags(self) -> bool:
+        """The first steps of a leg have nothing to extrapolate from."""
+        return self._lags and len(self.history) > 1
 
     @property
     def defect(self) -> float:
@@ -193,7 +222,13 @@ class System:
         return self.algebra.mass(u)
 
     def operator(self, t: float, u: Array) -> Array:
-        return self.algebra.multiply(self.matrices(t), u, self.transposed)
+        local = self.algebra.multiply(self.matrices(t), u, self.transposed)
+        return local + self.jumps.operator.multiply(u, self.transposed) if self.jumps else local
+
+    def residuals(self, t: float, change: Array, z: Array) -> Array:
+        """change·M − z·A(t) in each cell, for nodal values of shape (cells, any, nodes)."""
+        local = self.algebra.residuals(self.matrices(t), change, z)
+        return local - self.jumps.operator.by_cell(z, self.assembler.dx) if self.jumps else local
 
     def matrices(self, t: float) -> Array:
         t = self._clock(t)
@@ -228,13 +263,27 @@ class System:
 
     def solver(self, shift: complex, t: float) -> Callable[..., Array]:
         """Solves (shift·M + A(t)) u = b with u = 0 at the fixed nodes, to `slack` tolerances."""
-        self.check_time()
-        solve = self._recall(
-            "factors",
-            (f"{shift:.13e}", self._clock(t)),
-            lambda _: self.algebra.invert(self.matrices(t), shift),
-        )
+        solve = self._inverse(shift, t)
         return lambda b, slack=1.0: solve(b, self.transposed, slack * self.tolerance)
+
+    def _inverse(self, shift: complex, t: float) -> Inverse:
+        self.check_time()
+        key = f"{shift:.13e}", self._clock(t)
+        return self._recall("factors", key, lambda _: self.invert(self.matrices(t), shift))
+
+    def invert(self, matrices: Array, shift: complex, held: Mask | None = None) -> Inverse:
+        """Of shift·M + A. Solutions vanish at the fixed nodes, or nearly at the `held` ones."""
+        algebra, jumps = self.algebra, self.jumps
+        if jumps and jumps.direct:
+            pinned = np.isin(np.arange(self.space.size), self.fixed) if held is None else held
+            return jumps.factorise(jumps.pencil(matrices, shift), pinned)
+        part = jumps.local_part(shift) if jumps else None
+        matrices = matrices + part.matrices if part else matrices
+        if held is not None and isinstance(algebra, CellMatrices):
+            local = algebra.invert_held(matrices, shift.real, held)
+        else:
+            local = algebra.invert(matrices, shift)
+        return jumps.iterated(part, local) if jumps and part else local
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:
         """One implicit step, which is all that a multistep scheme asks of a system."""
@@ -245,7 +294,17 @@ class System:
         forcing, g = self._data(t)
         if g.any():
             forcing = forcing - shift * self.algebra.mass(g) - self.operator(t, g)
-        return g + self.solver(shift, t)(load + forcing)
+        solve, b = self._inverse(shift, t), load + forcing
+        if self.transposed or not isinstance(solve, Iterated):
+            return g + solve(b, self.transposed, self.tolerance)
+        if not self.history:
+            u = solve(b, False, self.tolerance)
+        elif self.lags:
+            u = solve.lagged(b, self.tolerance, self.history.at(t))
+        else:
+            u = solve(b, False, self.tolerance, self.history.at(t))
+        self.history.record(t, u)
+        return g + u
 
     def _clock(self, t: float) -> float:
         if not self.operator_varies:
@@ -268,6 +327,7 @@ class System:
             )
         for name, datum, faces in self._neumann:
             load += faces.load(evaluate(name, datum, faces.x, t))
+        load = sum((side.load(t) for side in self._exteriors), load)
         return sum((side.load(t) for side in self._open), load)
 
     def _boundary(self, t: float) -> Array:

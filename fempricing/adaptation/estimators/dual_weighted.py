@@ -80,9 +80,10 @@ def _residuals(result: Estimate, k: int, dual: Frames) -> tuple[Array, Array]:
     mean = ((u[1:] + u[:-1]) / 2)[:, rich.dofs].swapaxes(0, 1)
     z = dual.states[:, space.dofs].swapaxes(0, 1) @ transfer(space.element, rich.element)
     span = plan.problem.horizon / min(len(legs), _MOST_ASSEMBLIES)
-    operator = system.matrices(span * (legs[k].middle // span + 0.5))
-    residual = system.algebra.residuals(
-        operator, np.diff(z, axis=1), np.diff(dual.times)[:, None] * (z[:, 1:] + z[:, :-1]) / 2
+    residual = system.residuals(
+        span * (legs[k].middle // span + 0.5),
+        np.diff(z, axis=1),
+        np.diff(dual.times)[:, None] * (z[:, 1:] + z[:, :-1]) / 2,
     )
     return dual.times[1:], np.einsum("kmtb,mtb->kmt", _surpluses(mean, rich), residual)
 
@@ -99,6 +100,6 @@ def _contact_residuals(result: Estimate, k: int, dual: Frames) -> tuple[Array, A
         array.reshape(-1, *array.shape[2:]).swapaxes(0, 1)
         for array in (np.diff(z, axis=0, append=z[-1:]), steps * z, u[..., rich.dofs])
     )
-    residual = system.algebra.residuals(system.matrices(leg.middle), change, z)
+    residual = system.residuals(leg.middle, change, z)
     sizes = np.abs((_surpluses(u, rich) * residual).sum(axis=3))
     return dual.times, sizes.reshape(*sizes.shape[:2], count, -1).sum(axis=3)

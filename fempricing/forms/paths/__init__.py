@@ -22,6 +22,11 @@ def embed(sde: SDE, contract: Asian | Lookback, states: Array, method: str | Non
         raise ValueError(f"a state has {sde.variables[0]} = 0, and {kind} needs a positive price")
     if not sde.has_spot:
         raise ValueError(f"{kind} needs a model of one asset, and this has {sde.assets}")
+    if sde.jumps and isinstance(contract, Lookback):
+        raise ValueError(
+            "finite elements do not price a Lookback with jumps, which move the extreme with the "
+            "spot; use monte_carlo"
+        )
     fault = reduction.fault(sde, contract, states[:, 0])
     if method == REDUCTION and fault:
         raise ValueError(f"method={REDUCTION!r} needs {fault}; use method={whole!r}")

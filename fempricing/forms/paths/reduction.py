@@ -47,6 +47,7 @@ def fault(sde: SDE, contract: Asian | Lookback, state: Array) -> str:
     """What the reduction needs and lacks; empty if it applies."""
     faults = {
         "a model whose drift and noise are in proportion to the spot": not _scales(sde, state),
+        "a model with no jumps": sde.jumps is not None,
         "a volatility that is not lognormal": any((sde.prices or ())[1:]),
         "a rate that is not random": sde.rate_reversion is not None,
         "no dated dividends": any(d.time <= contract.maturity for d in sde.dividends),

@@ -1,7 +1,7 @@
 """Time schemes, one a file."""
 
 from fempricing.solvers.schemes.base import Scheme
-from fempricing.solvers.schemes.bdf import BDF
+from fempricing.solvers.schemes.bdf import BDF, IMEX
 from fempricing.solvers.schemes.characteristics import Characteristics
 from fempricing.solvers.schemes.crank_nicolson import CrankNicolson
 from fempricing.solvers.schemes.implicit_euler import ImplicitEuler
@@ -16,6 +16,7 @@ SCHEMES: dict[str, Scheme] = {
         BDF(4),
         BDF(3),
         BDF(2),
+        IMEX(),
         CrankNicolson(),
         ImplicitEuler(),
         *map(Characteristics, (2, 3, 4)),

@@ -105,6 +105,8 @@ class Scheme(ABC):
     takes_obstacles = False
     carries = False
     """Whether it takes the problem's transport by itself. Any other needs that in the form."""
+    lags = False
+    """Whether it extrapolates what is not local in a jump term."""
 
     @abstractmethod
     def advance(

@@ -56,6 +56,20 @@ class BDF(Stepper):
         return weights
 
 
+class IMEX(BDF):
+    """BDF2 that solves local equations only: where jumps land, u is extrapolated from two steps.
+
+    Jumps that are too frequent for the step are implicit as a diffusion, and only the difference
+    from that is extrapolated. So the steps need not be short beside the time between jumps.
+    """
+
+    lags = True
+
+    def __init__(self) -> None:
+        super().__init__(2)
+        self.name = "imex"
+
+
 def backward_difference(lags: Array) -> Array:
     """The weights in f′(t) of f(t), and of f(t − lag) for each row of `lags`."""
     rest = [np.delete(lags, k, axis=0) for k in range(len(lags))]

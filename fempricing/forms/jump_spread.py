@@ -1,0 +1,129 @@
+"""How jumps spread a logarithm: how far it gets, and over what lengths they smooth the solution.
+
+A wave exp(iωx) decays at about the rate σ²ω² / 2 + ∫ min(ω²z² / 2, 1) ν(dz). For a diffusion, one
+standard deviation tells all that follows from this. With jumps, a kink can stay far sharper than
+the bulk of the distribution is wide, and the tails reach far beyond it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fempricing.forms.reach import Reach
+from fempricing.forms.survey import Survey
+from fempricing.models.jumps import Jumps
+from fempricing.support.arrays import Array
+
+_LENGTHS = np.geomspace(1e-12, 1e3, 300)
+_COPIES = 3
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The solution's boundary layer at a continuous barrier."""
+
+    position: float
+    width: float
+    viscosity: float
+    """Where no diffusion holds the solution to its value at the barrier, it may step there. This
+    much diffusion, within a few widths, rounds the step off so that the cells can follow it."""
+
+
+@dataclass(frozen=True)
+class JumpSpread:
+    """`level` is the tolerance in standard deviations, and `diffusive` the reach without jumps."""
+
+    jumps: Jumps
+    survey: Survey
+    level: float
+    diffusive: Reach
+
+    @property
+    def axis(self) -> int:
+        return self.survey.chart.jump_axis
+
+    @property
+    def _maturity(self) -> float:
+        return self.survey.claim.maturity
+
+    @cached_property
+    def _decays(self) -> tuple[Array, Array]:
+        """The rates from the diffusion and from the jumps, for ω = √2 / each of the lengths."""
+        measure = self.jumps.measure()
+        order = np.argsort(np.abs(measure.sizes))
+        sizes, rates = np.abs(measure.sizes[order]), measure.rates[order]
+        count = np.searchsorted(sizes, _LENGTHS)
+        variance = measure.dust + np.append(0, np.cumsum(rates * sizes**2))[count]
+        larger = np.append(np.cumsum(rates[::-1])[::-1], 0)[count]
+        diffusion = self.diffusive.deviation[self.axis] ** 2 / self._maturity
+        return diffusion / _LENGTHS**2, variance / _LENGTHS**2 + larger
+
+    def _smoothed(self, time: float, level: float) -> float:
+        """The deviation of a normal law that damps as many waves by exp(−level² / 2)."""
+        exponents = np.log(time * np.add(*self._decays)[::-1] + 1e-300)
+        length = np.interp(math.log(level**2 / 2), exponents, np.log(_LENGTHS[::-1]))
+        return level * math.exp(length) / math.sqrt(2)
+
+    @cached_property
+    def deviation(self) -> float:
+        """Of the bulk, to which rare jumps add little."""
+        whole = math.sqrt(self.jumps.measure().variance * self._maturity)
+        return max(self._smoothed(self._maturity, 1.0), 0.1 * min(whole, 1))
+
+    def kink_width(self, share: float = 1.0) -> float:
+        """After this share of the time. A kink in a cell of size h leaves an error of order h²."""
+        least = math.exp(-(self.level**2) / 4) * self.deviation
+        smoothed = self._smoothed(share * self._maturity, self.level)
+        return min(max(smoothed, least), self.deviation)
+
+    def copies(self, position: float) -> list[tuple[float, float]]:
+        """Jumps of nearly one size repeat a kink: the places and the widths of the sharp copies."""
+        mean, std = self.jumps.peak or (0.0, 0.0)
+        widths = [math.hypot(self.kink_width(), std * math.sqrt(n)) for n in range(1, _COPIES + 1)]
+        return [(position - n * mean, w) for n, w in enumerate(widths, 1) if 3 * w < abs(mean)]
+
+    def layer(self, wall: float) -> Layer:
+        """It is as wide as diffusion rules over jumps and drift, or thin enough not to matter."""
+        measure, k = self.jumps.measure(), self.axis
+        nearest = np.abs(self.survey.points[k] - wall).min()
+        least = min(1e-3 * math.exp(-(self.level**2) / 2) * self.deviation, 1e-2 * nearest)
+        least = max(least, 1e-11 * max(abs(wall), 1))
+        diffusion, jumps = self._decays
+        width = float(_LENGTHS[diffusion > jumps].max(initial=0))
+        speed = abs(
+            self.diffusive.drift[k] + measure.split(min(width, self.kink_width()) or least)[1]
+        )
+        width = min(width, diffusion[0] * _LENGTHS[0] ** 2 / (speed + 1e-300))
+        if width > least:
+            return Layer(wall, width, 0.0)
+        return Layer(wall, least, (speed + self.deviation / self._maturity) * least)
+
+    def added_to(self, reach: Reach, levels: Sequence[float], growth: Array) -> Reach:
+        """For a payoff that grows with these powers downwards and upwards.
+
+        Its value comes from the paths that the measure tilted by that power sees.
+        """
+        k, boxes, survey = self.axis, reach.boxes.copy(), self.survey
+        times, exponents = np.meshgrid(reach.times, np.square(levels) / 2, indexing="ij")
+        # Beyond the horizon a claim is as good as linear in the price, so it needs no more room.
+        furthest = survey.horizon * np.divide(levels, self.level)
+        for end, sign in enumerate((-1, 1)):
+            measures = map(self.jumps.measure, {0.0, sign * float(growth[end])})
+            offsets = [
+                sign * m.drift * times + m.distance(sign, times, exponents) for m in measures
+            ]
+            boxes[:, :, k, end] += sign * np.clip(np.max(offsets, axis=0), 0, furthest)
+        boxes = np.clip(boxes, survey.limits[:, :1], survey.limits[:, 1:])
+        # A kink travels with the drift between the jumps that are large enough to leave it behind.
+        _, drift, variance = self.jumps.measure().split(self.kink_width())
+        along = np.arange(len(reach.drift)) == k
+        return replace(
+            reach,
+            boxes=boxes,
+            deviation=np.where(along, self.deviation, reach.deviation),
+            transport=reach.transport + along * (drift + variance / 2),
+            drift=reach.drift + along * drift,
+        )
