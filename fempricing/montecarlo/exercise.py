@@ -63,6 +63,11 @@ class Policy:
     def finish(self, lane: Lane) -> None:
         lane.add(Operation(self._collect))
 
+    def patient(self) -> "Policy":
+        """The same, but for a holder who lets the first right pass."""
+        first = {**self._rules[0], "threshold": math.inf}
+        return Policy(self._product, [first, *self._rules[1:]], self._basis)
+
     def _follow(self, r: Registers, c: Constants) -> None:
         premium = dot(c["premium"], self._basis.terms(self._product.features(r, c), c))
         ends, value, cash = _decision(r["payoff"], premium, c)

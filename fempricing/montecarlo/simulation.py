@@ -8,7 +8,8 @@ import numpy as np
 
 from fempricing.montecarlo.dynamics.base import dot
 from fempricing.montecarlo.exercise import Policy, Recorder
-from fempricing.montecarlo.jumps import monitoring, tails
+from fempricing.montecarlo.jumps import tails
+from fempricing.montecarlo.jumps.monitoring import Moves
 from fempricing.montecarlo.jumps.steps import Jumper
 from fempricing.montecarlo.kernels.device import Chunk, Device, on_host
 from fempricing.montecarlo.kernels.program import Binding, Operation, Program
@@ -33,8 +34,8 @@ class Grid:
 
     counts: Indices
     decider: Decider | None = None
-    shock: float = 0.0
-    """The size of one more jump, in the first step."""
+    shocks: tuple[float, float] = (0.0, 0.0)
+    """The size of one more jump in the first step, on the even paths and on the odd ones."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,9 @@ class Simulation:
         # The best control comes first: with very many assets, it alone is fitted.
         self._controls = ["proxy"] * (self.exact_steps and product.proxy is not None)
         self._controls += ["delta"] * (dynamics.martingale and product.exercisable)
-        self._controls += [f"hedge{i}" for i in range(dynamics.sde.assets) if dynamics.martingale]
+        # A bounded payoff would only gain the long tail of the assets' jumps.
+        if dynamics.martingale and not (product.bounded and jumps and not jumps.has_moment(4.0)):
+            self._controls += [f"hedge{i}" for i in range(dynamics.sde.assets)]
         self._total = Operation(self._sample)
 
     def tally(
@@ -90,10 +93,8 @@ class Simulation:
         product, ratio = self.product, 2**self.product.order
         if not (self._jumper and product.monitored and product.maturity):
             return ratio
-        sde, step = self._dynamics.sde, float(np.diff(product.timeline.edges(counts)).max())
-        spots, noise = self.state[: sde.assets], sde.covariance(self.state[:, None], step / 2)
-        variance = np.max(np.diag(noise[..., 0])[: sde.assets] / np.maximum(spots**2, 1e-100))
-        return min(ratio, monitoring.ratio(self._jumper.measure, float(variance), step))
+        moves = Moves(self._dynamics.sde, self._jumper.measure, self.state, product.maturity)
+        return min(ratio, moves.ratio(float(np.diff(product.timeline.edges(counts)).max())))
 
     def unseen_jumps(self, paths: int) -> float:
         """How far the mean is moved by jumps so rare that about one is due on that many paths.
@@ -105,8 +106,9 @@ class Simulation:
             return 0.0
         if paths not in pilot.unseen:
             plain, moves = replace(self.sampling, sobol=False), []
-            for rate, size in tails.rarest(self._jumper.measure, 1 / (paths * maturity)):
-                grid = replace(pilot.grid, shock=size)
+            rarest = tails.rarest(self._jumper.measure, 1 / (paths * maturity), plain.antithetic)
+            for shocks, rate in rarest.items():
+                grid = replace(pilot.grid, shocks=shocks)
                 program = self.program(plain, (SHOCK,), _SHOCKED_PATHS, grid)
                 tally = Tally(self.device, program, plain.group, pilot.mean, None)
                 moves.append(rate * maturity * (tally.extend(_SHOCKED_PATHS).mean - pilot.mean))
@@ -172,7 +174,7 @@ class Simulation:
         source = Noise(sampling, stream, paths, edges, normals, self._leading)
         source.start(program)
         constants = [self._constants(lane.edges) for lane in lanes]
-        laws = self._jumper.constants(edges, fine.shock) if self._jumper else []
+        laws = self._jumper.constants(edges, fine.shocks) if self._jumper else []
         for step in range(len(edges) - 1):
             source.draw(program, step)
             if self._jumper:

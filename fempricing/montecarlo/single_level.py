@@ -1,6 +1,7 @@
 """A given number of paths: the choice of the steps, the price, and its bias from coupled paths."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ _BIAS_SHARE = 1 / 3
 """Of the standard error, which the chosen steps aim to leave as bias."""
 _RECORDED = 2**26
 """The most numbers that a fit keeps by default: 256 MB."""
+_SURE = 4.0
+"""So many standard errors below the payoff, waiting is ruled out."""
 
 
 def chosen_steps(simulation: Simulation, paths: int) -> int:
@@ -54,18 +57,41 @@ def estimate(
     stepped = not (simulation.exact_steps and product.exact) and product.maturity > 0
     if stepped and (chosen or product.exercisable):
         counts = _even(counts, 1 if product.exercisable else 2)
-    grid, rival = Grid(counts), None
-    if product.exercisable:  # the rival has half of the steps, and a poorer policy
-        fit, fewer = fit_paths or _fit_paths(simulation, paths, counts), counts // (1 + stepped)
-        grid = Grid(counts, simulation.fit(counts, fit, FULL))
-        rival = Grid(fewer, simulation.fit(fewer, max(fit // 4, 2), POORER))
+    if not product.exercisable:
+        return _sampled(simulation, paths, stepped, Grid(counts))
+    # The rival has half of the steps, and a poorer policy.
+    fit, fewer = fit_paths or _fit_paths(simulation, paths, counts), counts // (1 + stepped)
+    best, poorer = (
+        simulation.fit(counts, fit, FULL),
+        simulation.fit(fewer, max(fit // 4, 2), POORER),
+    )
+    found = _sampled(simulation, paths, stepped, Grid(counts, best), Grid(fewer, poorer))
+    pilot = simulation.pilot
+    certain = pilot.random and math.sqrt(pilot.variance) <= 1e-12 * abs(pilot.mean)
+    if product.american and certain and not product.is_settled(simulation.state):
+        grids = Grid(counts, best.patient()), Grid(fewer, poorer.patient())
+        found = _beside_waiting(found, _sampled(simulation, paths, stepped, *grids))
+        simulation.pilot = pilot
+    return found
+
+
+def _beside_waiting(now: Estimate, waiting: Estimate) -> Estimate:
+    """Exercise today shows no bias, though waiting may be worth more than the policies get."""
+    gain = waiting.value - waiting.bias - now.value
+    error = math.hypot(waiting.stderr, waiting.bias_stderr) + min(gain, 0.0) / _SURE
+    return replace(now, bias=min(now.bias, -gain), bias_stderr=max(now.bias_stderr, error))
+
+
+def _sampled(
+    simulation: Simulation, paths: int, stepped: bool, grid: Grid, rival: Grid | None = None
+) -> Estimate:
     simulation.run_pilot(grid, _pilot_paths(paths))
     tally = simulation.tally((PRICE,), paths, grid).extend(paths)
     bias = error = 0.0
     if stepped or rival:
         part = simulation.sampling.rounded(_part(paths, 4 if rival else 8))
         bias, error = _bias(simulation, (BIAS,), part, grid, rival)
-    stderr, count = guarded_stderr(simulation, tally), int(counts.sum())
+    stderr, count = guarded_stderr(simulation, tally), int(grid.counts.sum())
     level = Level(count, paths, tally.mean, stderr, count * paths)
     rare = max(resolution(tally), simulation.unseen_jumps(paths))
     trust = tally.independent, rare, doubt(simulation, tally)

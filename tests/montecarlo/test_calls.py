@@ -21,8 +21,9 @@ AMERICAN = fp.Option(fp.Put(100), 1.0, fp.American())
         (HESTON, CALL, AT, {"target_error": 0.05}),
         (MODEL, AMERICAN, 100, {"paths": 5000, "steps": 8, "fit_paths": 3000}),
         (fp.LocalVol(lambda s, t: 0.1 + 10 / (s + 50)), CALL, 100, {"paths": 9000, "steps": 4}),
+        (fp.BlackScholes(0.2, jumps=fp.Kou(3, 0.3, 10, 5)), CALL, 100, {"paths": 9000, "steps": 3}),
     ],
-    ids=["plain", "sobol", "multilevel", "american", "function"],
+    ids=["plain", "sobol", "multilevel", "american", "function", "jumps"],
 )
 def test_a_seed_gives_the_same_bits_for_any_threads_and_chunks(model, contract, at, options):
     def numbers(seed=7, **sharing):

@@ -28,7 +28,7 @@ def binned(measure: Measure, spacing: float, least: float, most: float) -> tuple
     places = np.concatenate([below, below + 1]) - first
     found = np.bincount(places.astype(int), np.concatenate([1 - share, share]) * np.tile(rates, 2))
     kept = np.flatnonzero(found)
-    return kept + first, found[kept]
+    return kept + first, found[kept].astype(float)
 
 
 def _subdivided(measure: Measure, spacing: float, least: float, most: float) -> tuple[Array, Array]:
@@ -38,7 +38,7 @@ def _subdivided(measure: Measure, spacing: float, least: float, most: float) -> 
     cuts = np.union1d(edges, lattice[lattice > edges[0]])
     middle, half = (cuts[:-1] + cuts[1:]) / 2, np.diff(cuts) / 2
     panel = np.searchsorted(edges, cuts[:-1], side="right") - 1
-    kept = (np.abs(middle) > least) & (np.abs(middle) <= most) & density.any(axis=1)[panel]
+    kept = (np.abs(middle) > least) & (np.abs(middle) <= most) & (density.max(axis=1)[panel] > 0)
     middle, half, panel, widths = middle[kept], half[kept], panel[kept], np.diff(edges)
 
     nodes, weights = legendre.leggauss(density.shape[1])

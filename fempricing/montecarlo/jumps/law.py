@@ -38,12 +38,12 @@ def _parts(measure: Measure, time: float) -> Iterator[tuple[Array, Array]]:
     most = _power_of_two(measure.threshold(math.exp(-_EXPONENT) / time))
     while (chance := math.exp(-counts @ (beyond := np.abs(sizes) > most))) > math.exp(-_EXPONENT):
         mean = time * measure.drift - counts[beyond] @ sizes[beyond]
-        variance = time * measure.dust + counts[~beyond] @ sizes[~beyond] ** 2
+        variance = time * measure.dust + float(counts[~beyond] @ sizes[~beyond] ** 2)
         if variance < _POINT**2 or most <= SMALLEST:
             reach = max(math.sqrt(3 * variance), 2 * math.ulp(mean), 1e-18)
             yield np.array([mean - reach, mean + reach]), np.array([0.0, chance])
             return
-        count = counts[~beyond] @ (np.abs(sizes[~beyond]) > most / _BAND)
+        count = float(counts[~beyond] @ (np.abs(sizes[~beyond]) > most / _BAND))
         if count > math.exp(-_EXPONENT):
             low, high = (
                 _reach(sign * sizes[~beyond], counts[~beyond], time * measure.dust, variance)
@@ -70,21 +70,26 @@ def _compound(
 ) -> tuple[Array, Array]:
     """Of the jumps up to `most`, less their mean. Unless it is the `last`, one is in the band.
 
-    Jumps of one spacing stand for the smaller ones, at the rate that gives the right variance.
+    Differences on the lattice stand for the smaller ones, and give the right variance and skew.
     """
     length = fft.next_fast_len(sum(window) + 2, real=True)
     least = max(most / _BAND, spacing)
     transforms, mean, missing = [], 0.0, variance / spacing**2
+    skew = time * (measure.rates * (np.abs(measure.sizes) <= most)) @ (measure.sizes / spacing) ** 3
     for band in (spacing, least), (least, most):
         steps, rates = binned(measure, spacing, *band)
-        mean, missing = mean + time * rates @ steps, missing - time * rates @ steps**2
+        moments = [time * float(rates @ steps**power) for power in (1, 2, 3)]
+        mean, missing, skew = mean + moments[0], missing - moments[1], skew - moments[2]
         transforms.append(fft.rfft(np.bincount(steps.astype(int) % length, time * rates, length)))
     small, large = transforms
-    second = 2 * np.sin(np.arange(len(small)) * (math.pi / length)) ** 2
+    angles = np.arange(len(small)) * (2 * math.pi / length)
+    second = 2 * np.sin(angles / 2) ** 2
     first, given = round(mean) - window[0], 1.0 if last else -np.expm1(-large)
-    # Sharing adds variance, so that rate may be negative. Beside an atom, so are then the chances.
-    for added in (missing, max(missing, 0.0)):
-        transform = given * np.exp(small - small[0] + large - large[0] - added * second)
+    # Sharing adds variance, and taking it out again can leave negative chances beside an atom.
+    for added, turn in (missing, skew / 3 * np.sin(angles)), (max(missing, 0.0), 0.0):
+        transform = given * np.exp(
+            small - small[0] + large - large[0] + (1j * turn - added) * second
+        )
         chances = np.roll(fft.irfft(transform, length), -first % length)
         if np.minimum(chances, 0).sum() > -1e-9 * chances.sum():
             break

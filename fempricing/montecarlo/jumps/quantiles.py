@@ -67,13 +67,12 @@ def _starts(values: Array, normals: Array) -> Any:
 
 def _moments(values: Array, chances: Array, starts: Any) -> tuple[Array, Array]:
     """The law's mean and deviation on each cell."""
-    middles, cell = (values[:-1] + values[1:]) / 2, np.zeros(len(chances), dtype=int)
-    cell[starts[1:]] = 1
-    cell = np.cumsum(cell)
-    shares = chances / np.bincount(cell, chances)[cell]
-    mean = np.bincount(cell, shares * middles)
+    middles = (values[:-1] + values[1:]) / 2
+    cell = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(chances)))
+    shares = chances / np.add.reduceat(chances, starts)[cell]
+    mean = np.add.reduceat(shares * middles, starts)
     squares = (middles - mean[cell]) ** 2 + np.diff(values) ** 2 / 12
-    return mean, np.sqrt(np.bincount(cell, shares * squares))
+    return mean, np.sqrt(np.add.reduceat(shares * squares, starts))
 
 
 def _normal_moments(knots: Array) -> tuple[Array, Array]:

@@ -27,11 +27,11 @@ class Jumper:
         self._land = Operation(partial(_land, assets))
         self._lanes: dict[str, Binding] = {}
 
-    def constants(self, edges: Array, shock: float) -> list[Constants]:
-        """Of each step. The first has one more jump, of the size `shock`."""
+    def constants(self, edges: Array, shocks: tuple[float, float]) -> list[Constants]:
+        """Of each step. The first has one more jump, of these sizes on even and odd paths."""
         lengths = [float(f"{dt:.9e}") for dt in np.diff(edges)]  # equal but for rounding
         laws = {dt: quantiles(self.measure, dt)._asdict() for dt in set(lengths)}
-        return [laws[dt] | {"shock": 0.0 if k else shock} for k, dt in enumerate(lengths)]
+        return [laws[dt] | {"shocks": (0.0, 0.0) if k else shocks} for k, dt in enumerate(lengths)]
 
     def draw(self, program: Program, lanes: Sequence[Lane], step: int, c: Constants) -> None:
         program.add(_DRAW, self._sources[step % 2], c)
@@ -45,7 +45,8 @@ class Jumper:
 
 
 def _draw(r: Registers, c: Constants) -> None:
-    r["drawn"] = variate(c["table"], r["z"]) + c["shock"]
+    (even, odd), is_odd = c["shocks"], (r["index"] & 1).astype(np.float64)
+    r["drawn"] = variate(c["table"], r["z"]) + even + is_odd * (odd - even)
 
 
 def _gather(r: Registers, c: Constants) -> None:

@@ -1,7 +1,5 @@
 """What a sample cannot show of the largest jumps."""
 
-import math
-
 import numpy as np
 from scipy.special import logsumexp
 
@@ -12,20 +10,29 @@ _LARGEST = 30.0
 """A jump that is larger already leaves no digit of an unbounded price."""
 
 
-def rarest(measure: Measure, rate: float) -> list[tuple[float, float]]:
-    """For each sign, the jumps furthest out that come at this rate, or all if they are fewer.
+def rarest(measure: Measure, rate: float, twins: bool) -> dict[tuple[float, float], float]:
+    """The jumps furthest out on each side that come at this rate, or all if they are fewer.
 
-    Returns their rate, and the one size that moves the price as they do on average.
+    Returns their rates by their sizes on two neighbouring paths. An antithetic twin has the jump
+    that is as rare on the other side.
     """
-    found = []
+    found = {}
     for sign in (-1, 1):
-        order = np.argsort(-sign * measure.sizes)[: np.count_nonzero(sign * measure.sizes > 0)]
-        sizes = measure.sizes[order]
-        rates = np.diff(np.minimum(np.cumsum(measure.rates[order]), rate), prepend=0.0)
-        if (total := float(rates.sum())) > 0:
-            size = float(logsumexp(sizes[rates > 0], b=rates[rates > 0])) - math.log(total)
-            found.append((total, min(max(size, -_LARGEST), _LARGEST)))
+        if total := min(rate, float(measure.rates @ (sign * measure.sizes > 0))):
+            own = _size(measure, sign, total)
+            pair = (own, _size(measure, -sign, total) if twins else own)
+            found[min(pair), max(pair)] = total * (1 + twins)
     return found
+
+
+def _size(measure: Measure, sign: int, rate: float) -> float:
+    """The one that moves the price as those jumps do on average; zero if there are too few."""
+    order = np.argsort(-sign * measure.sizes)[: np.count_nonzero(sign * measure.sizes > 0)]
+    shares = np.diff(np.minimum(np.cumsum(measure.rates[order]), rate), prepend=0.0) / rate
+    if shares.sum() < 0.999:
+        return 0.0
+    size = float(logsumexp(measure.sizes[order][shares > 0], b=shares[shares > 0]))
+    return min(max(size, -_LARGEST), _LARGEST)
 
 
 def lacking_moment(jumps: Jumps, powers: tuple[float, ...], order: int) -> str:

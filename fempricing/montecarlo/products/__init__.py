@@ -12,7 +12,7 @@ from fempricing.support.arrays import Array
 
 def product_of(contract: contracts.Contract, dynamics: Dynamics, states: Array) -> Product:
     if isinstance(contract, contracts.Option):
-        return Option(dynamics, contract)
+        return Option(dynamics, contract, states)
     if isinstance(contract, contracts.Asian):
         return Asian(dynamics, contract, states)
     if isinstance(contract, contracts.Lookback):

@@ -46,11 +46,13 @@ class Product(ABC):
         maturity: float,
         dates: Iterable[float],
         exercise: European | American | Bermudan,
+        quarterings: int = 0,
     ) -> None:
         listed = exercise.dates if isinstance(exercise, Bermudan) else ()
         dividends = dynamics.sde.dividends
         self.dynamics, self.maturity = dynamics, maturity
-        self.timeline = Timeline(maturity, [*dates, *listed, *(d.time for d in dividends)])
+        every = [*dates, *listed, *(d.time for d in dividends)]
+        self.timeline = Timeline(maturity, every, quarterings)
         self.american, self._listed = isinstance(exercise, American), self.timeline.tally(listed)
         self._dividends = [(self.timeline.date_of(d.time), d) for d in dividends]
         self._dates = set(self.timeline.dates)

@@ -7,8 +7,10 @@ from typing import Any, cast
 import numpy as np
 
 from fempricing import contracts
-from fempricing.contracts.underlyings import written_on
+from fempricing.contracts.underlyings import Underlying, written_on
+from fempricing.models.sde import SDE
 from fempricing.montecarlo.dynamics.base import Dynamics, Vector, dot, logarithm
+from fempricing.montecarlo.jumps.monitoring import Moves
 from fempricing.montecarlo.kernels.program import Operation
 from fempricing.montecarlo.kernels.tracing import Constants, Registers
 from fempricing.montecarlo.lane import Lane
@@ -23,13 +25,14 @@ _FAR = 1e6
 
 
 class Option(base.Product):
-    def __init__(self, dynamics: Dynamics, option: contracts.Option) -> None:
+    def __init__(self, dynamics: Dynamics, option: contracts.Option, states: Array) -> None:
         sde, barrier = dynamics.sde, option.barrier
         watched = barrier.dates or () if barrier else ()
-        super().__init__(dynamics, option.maturity, watched, option.exercise)
+        on = option.payoff.on if isinstance(option.payoff, _STRUCK) else None
+        quarterings = max(_quarterings(sde, option, on, state) for state in states.T)
+        super().__init__(dynamics, option.maturity, watched, option.exercise, quarterings)
         self._payoff = cast(Any, option.payoff)
         self._watched, kind = self.timeline.tally(watched), type(self._payoff)
-        on = option.payoff.on if isinstance(option.payoff, _STRUCK) else None
         self._level = None
         self._terms: dict[str, Any] = {}
         if kind in _STRUCK:
@@ -147,3 +150,16 @@ class Option(base.Product):
     def _pay_proxy(self, r: Registers, c: Constants) -> None:
         logs = list(map(logarithm, r.vector("x", self.dynamics.dimension)))
         base.pay_proxy(self._payoff, dot(c["powers"], logs) - c["today"], r, c)
+
+
+def _quarterings(sde: SDE, option: contracts.Option, on: Underlying | None, state: Array) -> int:
+    """With jumps, a continuous barrier near the state needs short steps at first."""
+    barrier = option.barrier
+    if sde.jumps is None or barrier is None or barrier.dates is not None or not option.maturity:
+        return 0
+    level = written_on(barrier, barrier.on or on, sde.assets, sde.has_spot)(state[: sde.assets])
+    if barrier.is_hit(level) or not level:
+        return 0
+    gap = min(abs(end / level - 1) for end in (barrier.lower, barrier.upper) if end is not None)
+    count = Moves(sde, sde.jumps.measure(), state, option.maturity).quarterings(float(gap))
+    return count if count > 1 else 0
