@@ -1,7 +1,7 @@
 """What a GPU is checked on: by check.py on a device, and by the tests on a host build."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,13 @@ _BOND = fp.ConvertibleBond(
     calls=[fp.Redemption(125, 0.5, 1.0)],
     credit=fp.Hazard(0.02, recovery=0.4),
 )
+_MERTON = fp.Merton(0.4, -0.2, 0.2)
+_KOU = fp.BlackScholes(0.2, rate=0.03, jumps=fp.Kou(3, 0.3, 20, 10))
+_BATES = fp.Heston(1.5, 0.04, 0.6, -0.7, rate=0.03, jumps=_MERTON)
+_GAMMA = fp.BlackScholes(0, rate=0.03, jumps=fp.VarianceGamma(0.12, 0.2, -0.14))
+_CGMY = fp.BlackScholes(0, rate=0.03, jumps=fp.CGMY(0.05, 5, 8, 1.5))
+_UNIFORM = fp.LocalVol(_smile, jumps=fp.LevyDensity(lambda z: 5.0 * (np.abs(z + 0.1) < 0.2)))
+_AMERICAN_OUT = fp.Option(fp.Put(100), 1.0, fp.American(), fp.KnockOut(lower=75))
 _VARIANCE, _VOL = (100, 0.04), (100, 0.2)
 
 CASES = {
@@ -120,6 +127,16 @@ CASES = {
     "sobol": Case(_BLACK, _KNOCK_OUT, 100, {"sobol": True}, reference=True),
     "sobol-heston": Case(_HESTON, _CALL, _VARIANCE, {"sobol": True}, reference=True),
     "multilevel": Case(_HESTON, _CALL, _VARIANCE, reference=True, multilevel=True),
+    "bates": Case(_BATES, _CALL, _VARIANCE, reference=True),
+    "bates-american": Case(_BATES, _AMERICAN, _VARIANCE),
+    "kou-knock-out": Case(_KOU, _KNOCK_OUT, 100, reference=True),
+    "kou-american-knock-out": Case(_KOU, _AMERICAN_OUT, 100),
+    "kou-convertible": Case(_KOU, _BOND, 100),
+    "kou-multilevel": Case(_KOU, _KNOCK_OUT, 100, reference=True, multilevel=True),
+    "variance-gamma-sobol": Case(_GAMMA, _CALL, 100, {"sobol": True}, reference=True),
+    "cgmy-lookback": Case(_CGMY, fp.Lookback(fp.FloatingPut(), 1.0), 100),
+    "common-jumps": Case(replace(_PAIR, jumps=_MERTON), _BASKET, (100, 100), reference=True),
+    "own-levy-density": Case(_UNIFORM, _PUT, 100),
     "too-large-to-fuse": Case(_MANY, _WORST, [100] * 12, {"scheme": "milstein", "steps": 2}),
     "own-payoff": Case(_BLACK, fp.Option(_straddle, 1.0), 100),
     "own-local-vol": Case(fp.LocalVol(_smile, rate=0.03), _KNOCK_OUT, 100),

@@ -8,9 +8,12 @@ from device_cases import CASES, ON_HOST, ROUND_OFF, Case, difference
 
 import fempricing as fp
 from fempricing import models
+from fempricing.models.jumps import Jumps
 from fempricing.models.sde import Model
 from fempricing.montecarlo.kernels import choose_device
+from fempricing.montecarlo.kernels.device import on_host
 from fempricing.montecarlo.kernels.program import BLOCK, Binding, Operation, Program
+from fempricing.montecarlo.kernels.tracing import Table, lookup
 
 pytestmark = pytest.mark.usefixtures("cupy")
 
@@ -26,12 +29,21 @@ QUICK = {
     "american",
     "sobol",
     "multilevel",
+    "bates",
+    "own-levy-density",
     "own-payoff",
     "own-local-vol",
     "own-bounded",
     "own-diffusion",
 }
 NAMES = [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in CASES]
+
+
+def test_every_kind_of_jumps_has_a_case():
+    public = {
+        kind for kind in vars(fp).values() if isinstance(kind, type) and issubclass(kind, Jumps)
+    }
+    assert {type(case.model.sde().jumps) for case in CASES.values()} == {*public, type(None)}
 
 
 def test_every_model_has_a_case():
@@ -49,7 +61,7 @@ def test_the_gpu_gives_the_result_of_the_cpu(cupy, name):
     assert difference(gpu, cpu) < ROUND_OFF
 
 
-@pytest.mark.parametrize("name", ["heston", "american", "sobol", "own-local-vol"])
+@pytest.mark.parametrize("name", ["heston", "american", "sobol", "own-local-vol", "bates"])
 def test_chunks_do_not_change_a_bit(cupy, name):
     whole, launched = CASES[name].run("cuda", PATHS, STEPS), len(cupy.launches)
     assert difference(CASES[name].run("cuda", PATHS, STEPS, chunk=700), whole) == 0
@@ -141,6 +153,22 @@ def registers(device, function, first=0):
 def test_a_literal_need_not_be_finite(device, value):
     found = registers(device, lambda r, c: r.__setitem__("out", r["x"] + value))
     np.testing.assert_array_equal(found, value)
+
+
+@pytest.mark.parametrize("device", ["cuda", "cpu"])
+def test_a_table_is_kept_once_and_read_at_each_paths_own_place(device):
+    def add(r, c):
+        own = lookup(c["table"], r["index"].astype(np.float64))
+        r["out"] = r["out"] + c["scale"] * own + lookup(c["table"], 3)
+
+    squares, roots = (Table(np.arange(BLOCK) ** power) for power in (2.0, 0.5))
+    program, operation = Program(), Operation(add)
+    for table, scale in (squares, 1.0), (roots, 2.0), (squares, 4.0):
+        program.add(operation, Binding(), {"table": table, "scale": scale})
+    runs = choose_device(device, 1, None).run(program, range(BLOCK), lambda c: c.read("out"))
+    expected = 5 * squares.values + 2 * roots.values + 18 + 3**0.5
+    np.testing.assert_allclose(on_host(next(runs)), expected, rtol=1e-14)
+    assert len(program.table) < 2 * BLOCK + 10
 
 
 def test_a_path_keeps_its_number_beyond_32_bits():
