@@ -18,7 +18,10 @@ from fempricing.models.jumps import Jumps
 from fempricing.support.arrays import Array
 
 _LENGTHS = np.geomspace(1e-12, 1e3, 300)
-_COPIES = 3
+_IN_STEP = 0.3
+"""An echo counts from this part of the jumps' rate. No density that is wide gives so much."""
+_CALM = 0.2
+"""A variance that is not constant may stay as low as this part of its mean."""
 
 
 @dataclass(frozen=True)
@@ -61,29 +64,55 @@ class JumpSpread:
         diffusion = self.diffusive.deviation[self.axis] ** 2 / self._maturity
         return diffusion / _LENGTHS**2, variance / _LENGTHS**2 + larger
 
-    def _smoothed(self, time: float, level: float) -> float:
+    @cached_property
+    def _echo(self) -> Array:
+        """What jumps of nearly one size take off the rates, at the waves that they keep in step."""
+        diffusion, jumps = self._decays
+        alive = np.flatnonzero(_CALM * diffusion * self._maturity < self.level**2)
+        echo = np.zeros_like(jumps)
+        echo[alive] = self.jumps.measure().echo(math.sqrt(2) / _LENGTHS[alive])
+        return np.where(echo > _IN_STEP * jumps, np.minimum(echo, jumps), 0)
+
+    def _smoothed(self, exponents: Array, level: float) -> float:
         """The deviation of a normal law that damps as many waves by exp(−level² / 2)."""
-        exponents = np.log(time * np.add(*self._decays)[::-1] + 1e-300)
-        length = np.interp(math.log(level**2 / 2), exponents, np.log(_LENGTHS[::-1]))
+        least = np.log(np.minimum.accumulate(exponents) + 1e-300)
+        length = np.interp(math.log(level**2 / 2), least[::-1], np.log(_LENGTHS[::-1]))
         return level * math.exp(length) / math.sqrt(2)
+
+    @cached_property
+    def ripple(self) -> float | None:
+        """Half the length of a wave that lasts, and that every kink therefore sends everywhere.
+
+        On longer cells, no degree would see it, and the error estimate would not either.
+        """
+        diffusion, jumps = self._decays
+        if not self.survey.invariant.all():
+            diffusion = _CALM * diffusion
+        lasting = self._maturity * (diffusion + jumps - self._echo) < self.level**2 / 2 + 2
+        return math.sqrt(2) * float(_LENGTHS[lasting & (self._echo > 0)].max(initial=0)) or None
 
     @cached_property
     def deviation(self) -> float:
         """Of the bulk, to which rare jumps add little."""
         whole = math.sqrt(self.jumps.measure().variance * self._maturity)
-        return max(self._smoothed(self._maturity, 1.0), 0.1 * min(whole, 1))
+        return max(self._smoothed(self._maturity * np.add(*self._decays), 1.0), 0.1 * min(whole, 1))
 
     def kink_width(self, share: float = 1.0) -> float:
         """After this share of the time. A kink in a cell of size h leaves an error of order h²."""
         least = math.exp(-(self.level**2) / 4) * self.deviation
-        smoothed = self._smoothed(share * self._maturity, self.level)
+        rates = np.add(*self._decays) - self._echo
+        smoothed = self._smoothed(share * self._maturity * rates, self.level)
         return min(max(smoothed, least), self.deviation)
 
     def copies(self, position: float) -> list[tuple[float, float]]:
         """Jumps of nearly one size repeat a kink: the places and the widths of the sharp copies."""
-        mean, std = self.jumps.peak or (0.0, 0.0)
-        widths = [math.hypot(self.kink_width(), std * math.sqrt(n)) for n in range(1, _COPIES + 1)]
-        return [(position - n * mean, w) for n, w in enumerate(widths, 1) if 3 * w < abs(mean)]
+        if self.ripple is None or self.jumps.peak is None:
+            return []
+        (mean, std), expected = self.jumps.peak, self.jumps.measure().rates.sum() * self._maturity
+        counts = np.arange(1, expected + self.level * math.sqrt(expected) + self.level**2 / 4)
+        widths = np.hypot(self.kink_width(), std * np.sqrt(counts))
+        sharp = 4 * widths < abs(mean)
+        return list(zip(position - mean * counts[sharp], widths[sharp], strict=True))
 
     def layer(self, wall: float) -> Layer:
         """It is as wide as diffusion rules over jumps and drift, or thin enough not to matter."""

@@ -12,7 +12,7 @@ from fempricing.forms.coordinates import Plane
 from fempricing.forms.generator import FROZEN_WIDTH
 from fempricing.forms.layout import Boxes, Layout
 from fempricing.forms.survey import ABSORBING, BARRIER, FROZEN, NATURAL, OPEN, VANISHING
-from fempricing.forms.zones import exercise_zones, root_vertices, shifted_kinks
+from fempricing.forms.zones import exercise_zones, ripple_zones, root_vertices, shifted_kinks
 from fempricing.meshing.box import GradedBox, Hole
 from fempricing.meshing.grading import Axis, Focus
 from fempricing.support.arrays import Array, PointFunction, lattice
@@ -26,6 +26,7 @@ _NEAR = 2.0
 _ALONG = 2.5
 """The longest smoothing length, in standard deviations."""
 _FAST = 10.0
+_COPIES = 3
 _SWEPT = 12
 """The path of a kink that jumps leave sharp is at first cut into no more lengths than this."""
 
@@ -107,7 +108,13 @@ class Truncation:
     def _kink_marks(self, k: int, position: float) -> list[_Mark]:
         spread = self.layout.spread
         copies = spread.copies(position) if spread and k == spread.axis else []
-        return [_Mark(k, *mark) for mark in [(position, self.layout.kink_width(k)), *copies]]
+        own = [
+            _Mark(k, *mark) for mark in [(position, self.layout.kink_width(k)), *copies[:_COPIES]]
+        ]
+        # The later copies are faint, and get a vertex only, if they stay in place.
+        (lower, upper), wide = self.boxes.core[k], self.layout.deviation[k]
+        later = copies[_COPIES:] if self.layout.frame.velocity[k] else []
+        return own + [_Mark(k, x, wide) for x, _ in later if lower < x < upper]
 
     @cached_property
     def _exercise_zones(self) -> list[tuple[int, Focus]]:
@@ -163,6 +170,8 @@ class Truncation:
         vertices += root_vertices(layout, k) if low == NATURAL else ()
         foci = self._foci(k, marks, [lower] if low == NATURAL else [])
         foci += [focus for axis, focus in self._exercise_zones if axis == k]
+        foci += (ripples := ripple_zones(layout, k))
+        vertices += [stretch.lower for stretch in ripples]  # cells between two are limited
         if layout.growth[k].any() or layout.damping.slopes[:, k].any():
             centre = layout.frame.numeraire.centre[k]
             foci.append(Focus(centre, centre, 1 / max(layout.growth[k].sum(), 1)))

@@ -1,5 +1,6 @@
-"""Where exercise, dividends and roots make a claim's value sharp, as far as is known beforehand."""
+"""Where exercise, dividends, roots and jumps make a value sharp, as far as is known beforehand."""
 
+import itertools
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from fempricing.meshing.grading import Focus
 from fempricing.support.arrays import Array
 
 _SAMPLES = 60
+_MOST_RIPPLES, _RIPPLES_IN_STRETCH = 1000, 40
 _NEAREST, _RATIO, _ROOT = 1e-9, 6.0, 2.0
 """Where a side is probed, the ratio of the cells that lead up to it, and their fitted error."""
 _CELL = {1: 3.0, 2: 6.0, 3: 6.0}
@@ -49,6 +51,25 @@ def root_vertices(layout: Layout, k: int) -> list[float]:
     excess = math.log(_ROOT * min(strength, 1)) + layout.level**2 / 2
     count = min(excess / ((0.5 + max(feller, 0)) * math.log(_RATIO)), 16)
     return (bound + survey.units[k] * _RATIO ** -np.arange(1.0, count + 1)).tolist()
+
+
+def ripple_zones(layout: Layout, k: int) -> list[Focus]:
+    """Stretches that cover where the states go, if jumps make ripples along this axis."""
+    if not (spread := layout.spread) or k != spread.axis or not (width := spread.ripple):
+        return []
+    below, above = layout.reach.hull(layout.frame.velocity)[0, k] - layout.survey.span[k]
+    points = np.unique(layout.survey.points[k])
+    groups = np.split(points, np.flatnonzero(np.diff(points) > above - below) + 1)
+    spans = [(group[0] + below, group[-1] + above) for group in groups]
+    if (count := np.ptp(spans, axis=1).sum() / (2 * width)) > _MOST_RIPPLES:
+        raise ValueError(
+            f"the jumps are of nearly one size, about {2 * width:.2g}, and so little smooths them "
+            f"that the price has {count:.0f} ripples, too many to resolve. Widen their spread, "
+            "add volatility, or use monte_carlo"
+        )
+    length = 2 * width * _RIPPLES_IN_STRETCH
+    cuts = [np.linspace(low, high, math.ceil((high - low) / length) + 1) for low, high in spans]
+    return [Focus(*stretch, width) for ends in cuts for stretch in itertools.pairwise(ends)]
 
 
 def exercise_zones(layout: Layout, core: Array) -> list[tuple[int, Focus]]:

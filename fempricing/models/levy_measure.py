@@ -100,6 +100,24 @@ class Measure:
             self.dust + float(self.rates @ (~large * self.sizes**2)),
         )
 
+    def echo(self, frequencies: Array) -> Array:
+        """|∫ exp(iωz) ν(dz)| over the jumps that are longer than most of a wave.
+
+        It is small beside their rate, unless their sizes gather so that they keep the wave in step.
+        """
+        count, widths = len(_NODES), np.diff(self.edges)
+        middles = np.abs(self.edges[:-1] + widths / 2)
+        # A panel that holds many waves adds nothing, and its rule would alias them.
+        seen = (np.outer(frequencies, middles) > 4) & (np.outer(frequencies, widths) < count)
+        (wave, panel), total = np.nonzero(seen), np.zeros(len(frequencies), complex)
+        nodes = count * panel[:, None] + np.arange(count)
+        terms = self.rates[nodes] * np.exp(1j * frequencies[wave, None] * self.sizes[nodes])
+        np.add.at(total, wave, terms.sum(axis=1))
+        for size, rate in self.atoms:
+            weight = rate * math.exp(self.tilt * size) * (frequencies * abs(size) > 4)
+            total += weight * np.exp(1j * frequencies * size)
+        return np.abs(total)
+
     def distance(self, sign: int, times: Array, exponents: Array) -> Array:
         """How far the logarithm passes its mean with a chance below exp(−exponent), by Chernoff.
 

@@ -187,7 +187,7 @@ class System:
     @property
     def lags(self) -> bool:
         """The first steps of a leg have nothing to extrapolate from."""
-        return self._lags and len(self.history) > 1
+        return self._lags and len(self.history) > 1 and not self.transposed
 
     @property
     def defect(self) -> float:
@@ -268,7 +268,7 @@ class System:
 
     def _inverse(self, shift: complex, t: float) -> Inverse:
         self.check_time()
-        key = f"{shift:.13e}", self._clock(t)
+        key = f"{shift:.13e}", self._clock(t), self.lags
         return self._recall("factors", key, lambda _: self.invert(self.matrices(t), shift))
 
     def invert(self, matrices: Array, shift: complex, held: Mask | None = None) -> Inverse:
@@ -277,13 +277,16 @@ class System:
         if jumps and jumps.direct:
             pinned = np.isin(np.arange(self.space.size), self.fixed) if held is None else held
             return jumps.factorise(jumps.pencil(matrices, shift), pinned)
-        part = jumps.local_part(shift) if jumps else None
-        matrices = matrices + part.matrices if part else matrices
-        if held is not None and isinstance(algebra, CellMatrices):
-            local = algebra.invert_held(matrices, shift.real, held)
-        else:
-            local = algebra.invert(matrices, shift)
-        return jumps.iterated(part, local) if jumps and part else local
+
+        def local(matrices: Array) -> Inverse:
+            if held is not None and isinstance(algebra, CellMatrices):
+                return algebra.invert_held(matrices, shift.real, held)
+            return algebra.invert(matrices, shift)
+
+        if jumps is None:
+            return local(matrices)
+        parts = jumps.local_parts(shift)[: 1 if self.lags and held is None else None]
+        return Iterated(algebra, [(part, local(matrices + part.matrices)) for part in parts])
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:
         """One implicit step, which is all that a multistep scheme asks of a system."""
@@ -318,7 +321,7 @@ class System:
         return self._recall("data", t, lambda t: (self._forcing(t), self._boundary(t)))
 
     def _forcing(self, t: float) -> Array:
-        load = np.zeros(self.space.size)
+        load: Array = np.zeros(self.space.size)
         if self.source_load is not None:
             load += self.source_load
         elif self.problem.source is not None:

@@ -1,12 +1,13 @@
 """Solving (shift·M + A + J) u = b, where J is the matrix of a jump term.
 
 On a line the sum is factorised as it is. Otherwise J is split into a local part S and a remainder,
-and shift·M + A + S preconditions an iteration. S takes as a diffusion all the jumps that are too
-frequent for the step, so that the number of iterations does not grow with the intensity.
+and a sweep solves (shift·M + A + S) u = b − (J − S) u′ from a guess u′. S takes the jumps below
+some size as a diffusion, which is right for the waves that are longer than they are. If jumps are
+many beside the shift, up to three sizes take turns. So the work does not grow with the intensity.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
@@ -19,12 +20,14 @@ from fempricing.solvers.matrix_free.gmres import gmres, within_reason
 from fempricing.support.arrays import Array, Indices, Mask
 
 HIERARCHICAL = "hierarchical"
-_RARE = 0.25
-"""The rate of the jumps that are left out of S, over the shift."""
+_RATES = (0.25, 8.0, 256.0)
+"""Of the jumps that each S leaves out, over the shift. At the first, extrapolation is stable."""
 
 
 class LocalPart(NamedTuple):
     matrices: Array
+    remainder: Callable[[Array, bool], Array]
+    """(u, transposed) → (J − S) u."""
     rate: float
     """Of the jumps that it leaves out."""
     whole: bool
@@ -34,20 +37,15 @@ class LocalPart(NamedTuple):
 class JumpSolver:
     def __init__(self, operator: JumpOperator, algebra: Algebra, direct: bool) -> None:
         self.operator, self._algebra, self.direct = operator, algebra, direct
-        self._threshold = lru_cache(maxsize=64)(operator.term.threshold)
-        self._part = lru_cache(maxsize=2)(partial(_local_part, operator, algebra))
+        self._sizes = lru_cache(maxsize=64)(partial(_sizes, operator))
+        self._part = lru_cache(maxsize=len(_RATES) + 1)(partial(_local_part, operator, algebra))
 
-    def local_part(self, shift: complex) -> LocalPart:
-        """Shifts are rounded, so that steps of similar sizes share it."""
-        return self._part(self._threshold(_RARE * 2.0 ** math.floor(math.log2(abs(shift)))))
+    def sizes(self, shift: complex) -> list[float]:
+        """Up to which jumps count as a diffusion. Steps of similar lengths share them."""
+        return self._sizes(2.0 ** math.floor(math.log2(abs(shift))))
 
-    def remainder(self, part: LocalPart, u: Array, transposed: bool = False) -> Array:
-        """(J − S) u."""
-        if np.iscomplexobj(u):
-            real, imaginary = (self.remainder(part, w, transposed) for w in (u.real, u.imag))
-            return real + 1j * imaginary
-        local = self._algebra.multiply(part.matrices, np.ascontiguousarray(u), transposed)
-        return self.operator.multiply(u, transposed) - local
+    def local_parts(self, shift: complex) -> list[LocalPart]:
+        return list(map(self._part, self.sizes(shift)))
 
     @cached_property
     def places(self) -> Indices:
@@ -58,52 +56,67 @@ class JumpSolver:
         """shift·M + A + J on a line, with the nodes in the order of the operator's grid."""
         assert isinstance(self._algebra, CellMatrices)
         band = partial(self.operator.line.band, dofs=self.places[self.operator.space.dofs])
-        return self.operator.matrix.plus(
-            band(matrices) + shift * band(self._algebra.masses.matrices())
-        )
+        masses = self._algebra.masses.matrices()
+        return self.operator.matrix.plus(band(matrices) + shift * band(masses))
 
     def factorise(self, pencil: Hierarchy, held: Mask) -> Inverse:
         order = self.operator.grid[:, 0]
         solve = pencil.factorise(held[order])
         return lambda b, transposed, _: solve(b[order], transposed)[self.places]
 
-    def iterated(self, part: LocalPart, local: Inverse) -> "Iterated":
-        """Given the inverse of shift·M + A + S."""
-        return Iterated(self._algebra, local, partial(self.remainder, part))
+
+def _sizes(operator: JumpOperator, shift: float) -> list[float]:
+    sizes, finest = [], np.diff(operator.line.nodes).min()
+    for rate in _RATES:
+        sizes.append(operator.term.threshold(rate * shift))
+        if sizes[-1] < finest:
+            break
+    return sizes
 
 
 def _local_part(operator: JumpOperator, algebra: Algebra, size: float) -> LocalPart:
-    term = operator.term
-    rate = max(measure.split(size)[0] for measure in term.measures)
-    return LocalPart(algebra.assemble(term.local_part(size), 0.0), rate, size == 0)
+    matrices = algebra.assemble(operator.term.local_part(size), 0.0)
+
+    def remainder(u: Array, transposed: bool) -> Array:
+        local = algebra.multiply(matrices, np.ascontiguousarray(u), transposed)
+        return operator.multiply(u, transposed) - local
+
+    def by_parts(u: Array, transposed: bool) -> Array:
+        real = remainder(u.real, transposed)
+        return real + 1j * remainder(u.imag, transposed) if np.iscomplexobj(u) else real
+
+    rate = max(measure.split(size)[0] for measure in operator.term.measures)
+    return LocalPart(matrices, by_parts, rate, size == 0)
 
 
 class Iterated:
-    """The inverse of P + R by GMRES, from that of P and products with R."""
+    """GMRES on a round of sweeps, given each S with the inverse of shift·M + A + S."""
 
-    def __init__(
-        self, algebra: Algebra, local: Inverse, remainder: Callable[[Array, bool], Array]
-    ) -> None:
-        self._algebra, self._local, self._remainder = algebra, local, remainder
+    def __init__(self, algebra: Algebra, sweeps: Sequence[tuple[LocalPart, Inverse]]) -> None:
+        self._algebra, self._sweeps = algebra, sweeps
 
     def lagged(self, b: Array, tolerance: float, guess: Array) -> Array:
-        """With R acting on the guess."""
-        return self._local(b - self._remainder(guess, False), False, tolerance)
+        """The first sweep alone."""
+        part, solve = self._sweeps[0]
+        return solve(b - part.remainder(guess, False), False, tolerance)
+
+    def _round(self, b: Array, transposed: bool, tolerance: float, u: Array | None) -> Array:
+        for part, solve in self._sweeps:
+            u = solve(b if u is None else b - part.remainder(u, transposed), transposed, tolerance)
+        assert u is not None
+        return u
 
     def __call__(
         self, b: Array, transposed: bool, tolerance: float, guess: Array | None = None
     ) -> Array:
-        if guess is None:
-            first = residual = self._local(b, transposed, tolerance / 4)
-        else:
-            first = self.lagged(b, tolerance / 4, guess)
-            residual = first - guess
+        first = self._round(b, transposed, tolerance / 4, guess)
+        residual = first if guess is None else first - guess
         tolerance, size = within_reason(tolerance, first), float(np.linalg.norm(residual))
         if not size > tolerance:
             return first
 
         def apply(x: Array) -> Array:
-            return x + self._local(self._remainder(x, transposed), transposed, tolerance / size / 4)
+            return x - self._round(np.zeros(len(x)), transposed, tolerance / size / 4, x)
 
         change, missed = gmres(apply, residual, tolerance)
         if missed > tolerance:  # the error can exceed a residual that stalls

@@ -20,7 +20,7 @@ from fempricing.solvers.obstacles.base import Method
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 
-_MOST_SWEEPS, _BEFORE_FACTORISING = 60, 12
+_MOST_SWEEPS, _BEFORE_FACTORISING = 40, 12
 
 
 class ActiveSet(Method):
@@ -46,7 +46,7 @@ class ActiveSet(Method):
         if (jumps := system.jumps) is None:
             return self._local(matrices, shift, b, lower, upper)
         u = None
-        if jumps.local_part(shift).whole or not jumps.direct:
+        if not jumps.sizes(shift)[0] or not jumps.direct:
             guess = system.history.at(t) if system.history else np.clip(0 * b, lower, upper)
             u = self._swept(jumps, matrices, shift, guess, b, lower, upper)
         if u is None:
@@ -58,12 +58,15 @@ class ActiveSet(Method):
         self, jumps: JumpSolver, matrices: Array, shift: float, u: Array, b: Array, *bounds: Array
     ) -> Array | None:
         """From the guess u. None if the sweeps are slow, and there is a better way."""
-        system, part, before = self.system, jumps.local_part(shift), np.inf
-        if not (self._summed and self._summed[0] is matrices and self._summed[1] is part):
-            self._summed = matrices, part, matrices + part.matrices
-        least = part.rate / (shift + part.rate) if part.whole else 0.5
+        system, before = self.system, np.inf
+        parts = jumps.local_parts(shift)[: 1 if system.lags else None]
+        least = parts[0].rate / (shift + parts[0].rate) if parts[0].whole else 0.5
         for _ in range(_BEFORE_FACTORISING if jumps.direct else _MOST_SWEEPS):
-            guess, u = u, self._local(self._summed[2], shift, b - jumps.remainder(part, u), *bounds)
+            guess = u
+            for part in parts:
+                u = self._local(
+                    self._sum(matrices, part), shift, b - part.remainder(u, False), *bounds
+                )
             if system.lags or (change := float(np.abs(u - guess).max())) <= 1e-13 * abs(u).max():
                 return u
             if before < np.inf:
@@ -75,6 +78,11 @@ class ActiveSet(Method):
             return None
         system.algebra.defect += error
         return u
+
+    def _sum(self, matrices: Array, part: LocalPart) -> Array:
+        if not (self._summed and self._summed[0] is matrices and self._summed[1] is part):
+            self._summed = matrices, part, matrices + part.matrices
+        return self._summed[2]
 
     def _whole(
         self, jumps: JumpSolver, matrices: Array, shift: float, b: Array, *bounds: Array
