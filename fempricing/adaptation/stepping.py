@@ -32,12 +32,13 @@ def obstacle_method(problem: Problem, options: Options, d: int) -> str | None:
 
 def multistep(problem: Problem, goal: Goal, method: str) -> str:
     """The highest order that pays under obstacles, and is stable."""
-    if METHODS[method].order < 2:
+    term = problem.jump_term
+    if METHODS[method].order < 2 or (term and term.hyperbolic):
         return "bdf2"
     if len(goal.points) > 1:
         return "bdf3"
     matrix = coefficients(problem.form, goal.points[:, :, None], 0.4809 * problem.horizon)
-    if term := problem.jump_term:  # the jumps that are many over the horizon act as a diffusion
+    if term:  # the jumps that are many over the horizon act as a diffusion
         part = term.local_part(term.threshold(100 / problem.horizon))
         matrix = matrix + part.coefficients(goal.points[:, :, None], 0.0)
     diffusive = matrix[0, 1] ** 2 * problem.horizon < 10 * matrix[1, 1] * problem.capacity_at(
@@ -67,7 +68,8 @@ def with_transport_placed(problem: Problem, options: Options) -> Problem:
 def scheme(
     problem: Problem, options: Options, varies: tuple[bool, bool], multistep: str | None
 ) -> Scheme:
-    default = multistep or ("radau" if any(varies) or options.steps else "krylov")
+    hyperbolic = problem.jump_term and problem.jump_term.hyperbolic
+    default = multistep or ("radau" if any(varies) or options.steps or hyperbolic else "krylov")
     if problem.transport is not None:
         # Only an inflow, which an average does not have, limits the order to 2.
         higher = "characteristics-bdf3" if multistep else "characteristics-bdf4"

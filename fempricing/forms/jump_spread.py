@@ -118,7 +118,7 @@ class JumpSpread:
         """It is as wide as diffusion rules over jumps and drift, or thin enough not to matter."""
         measure, k = self.jumps.measure(), self.axis
         nearest = np.abs(self.survey.points[k] - wall).min()
-        least = min(1e-3 * math.exp(-(self.level**2) / 2) * self.deviation, 1e-2 * nearest)
+        least = min(3e-5 * math.exp(-(self.level**2) / 2) * self.deviation, 1e-2 * nearest)
         least = max(least, 1e-11 * max(abs(wall), 1))
         diffusion, jumps = self._decays
         width = float(_LENGTHS[diffusion > jumps].max(initial=0))
@@ -129,6 +129,10 @@ class JumpSpread:
         if width > least:
             return Layer(wall, width, 0.0)
         return Layer(wall, least, (speed + self.deviation / self._maturity) * least)
+
+    def undamped(self, speed: float, lengths: Array) -> Array:
+        """By how much a speed exceeds the one at which waves of these lengths decay."""
+        return np.maximum(speed - np.interp(lengths, _LENGTHS, np.add(*self._decays) * _LENGTHS), 0)
 
     def added_to(self, reach: Reach, levels: Sequence[float], growth: Array) -> Reach:
         """For a payoff that grows with these powers downwards and upwards.

@@ -28,6 +28,10 @@ class JumpTerm:
     tilts: tuple[float, ...] = (0.0,)
     centre: float = 0.0
     weight: PointFunction | None = None
+    undamped: PointFunction | None = None
+    """Lengths → by how much the drift's speed exceeds the smoothing over each."""
+    hyperbolic: bool = False
+    """Whether the drift carries kinks far, and leaves them sharp. That needs A-stable steps."""
 
     @cached_property
     def measures(self) -> list[Measure]:

@@ -10,6 +10,7 @@ from fempricing.forms.claim import Claim
 from fempricing.forms.coefficients import CoefficientForm
 from fempricing.forms.frame import Frame
 from fempricing.forms.generator import Generator
+from fempricing.forms.jump_term import JumpTerm
 from fempricing.forms.layout import Layout
 from fempricing.forms.problem import (
     CoupledProblem,
@@ -89,7 +90,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             events=[framed_event(event, frame) for event in claim.events],
             breaks=[maturity - t for t in (*breaks, *claim.breaks)],
             transport=_flow(claim, frame),
-            jumps=generator.jump_term,
+            jumps=_with_drift(generator.jump_term, layout),
         )
 
     if partner is None:
@@ -103,6 +104,16 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
     own = unknown(0, partner.spread * partner.leads, bounded=not partner.leads)
     other = unknown(1, partner.spread * (not partner.leads), bounded=partner.leads)
     return CoupledProblem(**vars(own), link=Coupling(other, partner.leads, hold, -partner.spread))
+
+
+def _with_drift(term: JumpTerm | None, layout: Layout) -> JumpTerm | None:
+    """The term, told how the drift that the frame leaves compares with the smoothing."""
+    if term is None or (spread := layout.spread) is None:
+        return None
+    speed = abs(layout.reach.drift - layout.frame.velocity)[spread.axis]
+    undamped, width = partial(spread.undamped, speed), spread.kink_width()
+    hyperbolic = speed * layout.frame.maturity > width and undamped(np.array([width / 3])).any()
+    return replace(term, undamped=undamped, hyperbolic=bool(hyperbolic))
 
 
 def _flow(claim: Claim, frame: Frame) -> Flow | None:

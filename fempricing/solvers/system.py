@@ -241,6 +241,8 @@ class System:
         if not self.operator_varies:
             self._steady = local
             local = local.copy() if self._open else local
+        if self.jumps and self.jumps.stabiliser is not None:
+            local = local + self.jumps.stabiliser
         for side in self._open:
             side.add_to(self.algebra, local, t)
         if (reaction := self._reaction) is None:

@@ -16,6 +16,7 @@ import numpy as np
 from fempricing.solvers.algebra import Algebra, CellMatrices, Inverse
 from fempricing.solvers.jumps.hierarchy import Hierarchy
 from fempricing.solvers.jumps.operator import JumpOperator
+from fempricing.solvers.jumps.stabiliser import stabiliser
 from fempricing.solvers.matrix_free.gmres import gmres, within_reason
 from fempricing.support.arrays import Array, Indices, Mask
 
@@ -37,6 +38,9 @@ class LocalPart(NamedTuple):
 class JumpSolver:
     def __init__(self, operator: JumpOperator, algebra: Algebra, direct: bool) -> None:
         self.operator, self._algebra, self.direct = operator, algebra, direct
+        speed = operator.term.undamped
+        self.stabiliser = stabiliser(operator.space, speed) if speed else None
+        """Cell matrices that count as part of A."""
         self._sizes = lru_cache(maxsize=64)(partial(_sizes, operator))
         self._part = lru_cache(maxsize=len(_RATES) + 1)(partial(_local_part, operator, algebra))
 
