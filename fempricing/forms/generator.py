@@ -9,7 +9,6 @@ import numpy as np
 from fempricing.forms.damping import Damping
 from fempricing.forms.dynamics import Dynamics
 from fempricing.forms.frame import Frame
-from fempricing.forms.jump_spread import Layer
 from fempricing.forms.jump_term import JumpTerm
 from fempricing.support.arrays import Array, Mask, PointFunction, column
 
@@ -33,7 +32,6 @@ class Generator:
     damping: Damping
     frozen: tuple[tuple[int, int, float], ...]
     """The axis, the outward sign and the position of each side next to which a price is frozen."""
-    barrier_layers: tuple[Layer, ...] = ()
 
     @cached_property
     def jump_term(self) -> JumpTerm | None:
@@ -133,13 +131,7 @@ class Generator:
             slope = self.damping.slope(points) * moving.all(axis=0)
             matrix[0, 1:] -= (diffusion * slope[:, None]).sum(axis=0)
             matrix *= self.capacity(points)
-        matrix = np.broadcast_to(matrix, (d + 1, d + 1, *points.shape[1:]))
-        for layer in self.barrier_layers:
-            if layer.viscosity:
-                k, matrix = self.frame.chart.jump_axis, matrix.copy()
-                widths = np.abs(points[k] - layer.position) / layer.width
-                matrix[k + 1, k + 1] += layer.viscosity * np.exp(-np.minimum(widths / 20, 700))
-        return matrix
+        return np.broadcast_to(matrix, (d + 1, d + 1, *points.shape[1:]))
 
     def _neighbours(self, y: Array, k: int) -> tuple[Array, Array]:
         """Points a small step to either side along an axis, inside the model's bounds."""

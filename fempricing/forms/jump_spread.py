@@ -25,17 +25,6 @@ _CALM = 0.2
 
 
 @dataclass(frozen=True)
-class Layer:
-    """The solution's boundary layer at a continuous barrier."""
-
-    position: float
-    width: float
-    viscosity: float
-    """Where no diffusion holds the solution to its value at the barrier, it may step there. This
-    much diffusion, within a few widths, rounds the step off so that the cells can follow it."""
-
-
-@dataclass(frozen=True)
 class JumpSpread:
     """`level` is the tolerance in standard deviations, and `diffusive` the reach without jumps."""
 
@@ -114,21 +103,22 @@ class JumpSpread:
         sharp = 4 * widths < abs(mean)
         return list(zip(position - mean * counts[sharp], widths[sharp], strict=True))
 
-    def layer(self, wall: float) -> Layer:
-        """It is as wide as diffusion rules over jumps and drift, or thin enough not to matter."""
+    def layer(self, wall: float) -> float:
+        """The width of the layer at a continuous barrier: as far as diffusion rules there.
+
+        With none, the solution is singular or steps at the barrier, and the cell that holds this
+        leaves an error in proportion to its size.
+        """
         measure, k = self.jumps.measure(), self.axis
         nearest = np.abs(self.survey.points[k] - wall).min()
-        least = min(3e-5 * math.exp(-(self.level**2) / 2) * self.deviation, 1e-2 * nearest)
+        least = min(1e-2 * math.exp(-(self.level**2) / 2) * self.deviation, 1e-2 * nearest)
         least = max(least, 1e-11 * max(abs(wall), 1))
         diffusion, jumps = self._decays
         width = float(_LENGTHS[diffusion > jumps].max(initial=0))
         speed = abs(
             self.diffusive.drift[k] + measure.split(min(width, self.kink_width()) or least)[1]
         )
-        width = min(width, diffusion[0] * _LENGTHS[0] ** 2 / (speed + 1e-300))
-        if width > least:
-            return Layer(wall, width, 0.0)
-        return Layer(wall, least, (speed + self.deviation / self._maturity) * least)
+        return max(min(width, diffusion[0] * _LENGTHS[0] ** 2 / (speed + 1e-300)), least)
 
     def undamped(self, speed: float, lengths: Array) -> Array:
         """By how much a speed exceeds the one at which waves of these lengths decay."""
@@ -143,6 +133,7 @@ class JumpSpread:
         times, exponents = np.meshgrid(reach.times, np.square(levels) / 2, indexing="ij")
         # Beyond the horizon a claim is as good as linear in the price, so it needs no more room.
         furthest = survey.horizon * np.divide(levels, self.level)
+        furthest[-1] = levels[-1] * self.deviation  # the last box is for pictures, not for tails
         for end, sign in enumerate((-1, 1)):
             measures = map(self.jumps.measure, {0.0, sign * float(growth[end])})
             offsets = [

@@ -12,7 +12,7 @@ from fempricing.forms.coordinates import Plane
 from fempricing.forms.damping import Damping, fit_damping
 from fempricing.forms.far_field import is_wild
 from fempricing.forms.frame import Frame, Numeraire
-from fempricing.forms.jump_spread import JumpSpread, Layer
+from fempricing.forms.jump_spread import JumpSpread
 from fempricing.forms.reach import Reach
 from fempricing.forms.surfaces import Surfaces
 from fempricing.forms.survey import BARRIER, FROZEN, OPEN, Survey
@@ -182,15 +182,6 @@ class Layout:
         if self.spread and axis == self.spread.axis:
             return min(self.spread.kink_width(share), self.deviation[axis])
         return float(self.deviation[axis] * np.sqrt(share))
-
-    @cached_property
-    def layers(self) -> list[Layer]:
-        """At the continuous barriers that jumps cross."""
-        if not (self.spread and self.survey.claim.continuous and self.has_barrier):
-            return []
-        barriers, k = self.survey.barriers, self.spread.axis
-        walls = [*barriers.walls[k], *(p.position for p in barriers.planes if p.axis == k)]
-        return [self.spread.layer(wall) for wall in walls if np.isfinite(wall)]
 
     @cached_property
     def curved_barriers(self) -> list[PointFunction]:

@@ -56,7 +56,6 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             survey.units,
             layout.damping,
             frozen,
-            tuple(layout.layers),
         )
 
         def initial(points: Array) -> Array:

@@ -150,7 +150,10 @@ class Truncation:
             _Mark(p.axis, p.position, sharpness * layout.kink_width(p.axis, share))
             for p in barriers.planes
         ]
-        marks += [_Mark(layout.survey.chart.jump_axis, x.position, x.width) for x in layout.layers]
+        if (spread := layout.spread) and claim.continuous:
+            k = spread.axis
+            walls = [*barriers.walls[k], *(p.position for p in barriers.planes if p.axis == k)]
+            marks += [_Mark(k, wall, spread.layer(wall)) for wall in walls if math.isfinite(wall)]
         for k, sigma in enumerate(deviation):
             layer = sigma**2 / (abs(self._sweep[k]) + 1e-9 * sigma)  # diffusion against drift
             marks += [_Mark(k, wall, min(0.7 * sigma, layer)) for wall in barriers.walls[k]]

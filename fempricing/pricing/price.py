@@ -80,10 +80,11 @@ def price(
             `Remeshing`, or "none", which is the default when the mesh is given.
         estimator: what guides it: "dual-weighted", "residual", "recovery", "obstacle", or a
             function from a `Slab` to an indicator for each cell. `error` does not depend on it.
-        scheme: "krylov", "radau", "bdf2" to "bdf4", "crank-nicolson" or "implicit-euler".
+        scheme: "krylov", "radau", "bdf2" to "bdf4", "crank-nicolson" or "implicit-euler"; with
+            jumps also "imex".
         steps: the number of time steps.
         obstacle_method: "active-set" or "splitting", for American exercise and convertibles.
-        linear_solver: "banded", "superlu", "pardiso", "iterative" or "separable".
+        linear_solver: "banded", "superlu", "pardiso", "iterative", "separable" or "hierarchical".
         assembler: "batched" or "scikit-fem".
         max_dofs, max_seconds: the budgets. The first solve always runs to its end.
         progress: called with each `Iteration`.
