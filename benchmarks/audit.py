@@ -20,7 +20,7 @@ from rich.table import Table
 
 import fempricing as fp
 
-_CHOICES = {"method": str, "adaptation": str, "degree": int, "paths": int}
+_CHOICES = {"method": str, "adaptation": str, "scheme": str, "degree": int, "paths": int}
 
 
 @dataclass(frozen=True)

@@ -121,7 +121,6 @@ class Discretisation:
             "assembler": self.assembler,
             "linear_solver": self._linear_solver(space),
             "deadline": deadline,
-            "lags": self.scheme.lags,
         }
         if self.obstacle_method is None:
             return System(self.problem, space, self.varies, **options)
@@ -223,8 +222,9 @@ class Solves:
         return self._solve([systems[k] for k in plan.slab_of_leg], plan.schedule.scaled(factor))
 
     def with_steps(self, primal: Solved, factor: float) -> Solved:
-        """With so many times the steps."""
-        return self._solve(primal.systems, self._plan.schedule.scaled(factor))
+        """With so many times the steps, to measure their error."""
+        plan = self._plan
+        return self._solve(primal.systems, plan.schedule.scaled(factor), scheme=plan.scheme.measure)
 
     def on_parts(self, primal: Solved, parts: Sequence[tuple[Mesh, Indices]]) -> Solved:
         """With each mesh replaced by one that is made of the given cells of it."""
@@ -249,6 +249,7 @@ class Solves:
         schedule: Schedule,
         first: Indices | slice = _ALL,
         last: Indices | slice = _ALL,
+        scheme: Scheme | None = None,
     ) -> Solved:
         """`first` and `last` are the cells in use of the first mesh and of the last."""
         plan, d = self._plan, self._plan.mesh.dimension
@@ -256,7 +257,7 @@ class Solves:
         watched = systems[-1].space.dofs[positions(last, self._hosts)]
         asked = Accuracy(self.accuracy * _ITERATION[d], watched, self.accuracy * _QUADRATURE[d])
         influence = (lambda leg: self._influences[leg][:, last]) if plan.dear_quadrature else None
-        trajectory = march(systems, plan.scheme, schedule, load, asked, influence)
+        trajectory = march(systems, scheme or plan.scheme, schedule, load, asked, influence)
         return Solved(systems, trajectory, schedule, asked.tolerance)
 
 

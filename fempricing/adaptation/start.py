@@ -144,7 +144,9 @@ def first_discretisation(problem: Problem, options: Options, goal: Goal) -> Disc
         options.assembler or "batched",
         options.linear_solver,
         method,
-        reports_halved=(bool(method) or scheme.carries) and not options.steps and options.verify,
+        reports_halved=(bool(method) or scheme.carries)
+        and not (options.steps or scheme.lags)
+        and options.verify,
         verifies=options.verify,
     )
     plan = options.strategy.first_plan(plan)

@@ -66,8 +66,8 @@ class ConstrainedSystem(System):
         self.obstacles, self._kind = Obstacles(problem, space), METHODS[method]
         self.restart()
 
-    def restart(self) -> None:
-        super().restart()
+    def restart(self, lags: bool = False) -> None:
+        super().restart(lags)
         self.method = self._kind(self)
 
     @property
@@ -111,9 +111,9 @@ class CoupledSystem(ConstrainedSystem):
         self._partner = ConstrainedSystem(coupling.partner, *arguments, method=other, **options)
         super().__init__(problem, *arguments, method=own, **options)
 
-    def restart(self) -> None:
-        super().restart()
-        self._partner.restart()
+    def restart(self, lags: bool = False) -> None:
+        super().restart(lags)
+        self._partner.restart(lags)
         self._followed: list[tuple[float, Array]] = []
 
     def begin_leg(self) -> None:

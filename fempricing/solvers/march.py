@@ -124,7 +124,7 @@ def march(
     iteration_error, quadrature_error, steps = 0.0, 0.0, 0
     inner = accuracy.part(1 / len(schedule.legs))
     for system in dict.fromkeys(systems):
-        system.restart()
+        system.restart(scheme.lags)
     for system, leg, event in zip(systems, schedule.legs, schedule.events, strict=True):
         system.begin_leg()
         loads.append(load)

@@ -121,7 +121,7 @@ class System:
     """The matrices, data and factorisations that a time scheme needs.
 
     A jump term counts as part of A, but not of its `matrices`. If the system `lags`, an implicit
-    step takes only that term's local part implicitly, and extrapolates the rest.
+    step is one round of local solves from the extrapolated state.
 
     States are vectors of nodal values. Loads are vectors like M u, whose fixed rows are ignored.
     """
@@ -135,7 +135,6 @@ class System:
         assembler: str = "batched",
         linear_solver: str | None = None,
         deadline: Deadline = NO_DEADLINE,
-        lags: bool = False,
     ) -> None:
         self.problem, self.space, self.deadline = problem, space, deadline
         self.operator_varies, self.data_varies = varies
@@ -156,12 +155,12 @@ class System:
                 self._neumann.append((name, datum, FaceAssembler(space, faces)))
         self.fixed = np.concatenate([np.empty(0, dtype=int), *(d[2] for d in self._dirichlet)])
         self.algebra = _algebra(linear_solver, self.assembler, self.capacity, self.fixed)
-        self.jumps, self._exteriors, self._lags = None, [], lags
+        self.jumps, self._exteriors, self._lags = None, [], False
         if problem.jump_term:
             operator = JumpOperator(problem.jump_term, space)
             self.jumps = JumpSolver(operator, self.algebra, linear_solver == HIERARCHICAL)
             self._exteriors = exteriors(operator, self._dirichlet + open_sides)
-        self.history = History(2 if lags else 3)
+        self.history = History(3)
         """Of the implicit steps of this leg, if there are jumps."""
         self.tolerance = 0.0
         """The error that an iterative linear solver may leave in a state."""
@@ -172,9 +171,9 @@ class System:
         self.transposed = False
         self._memory: dict[str, dict[Hashable, Any]] = defaultdict(dict)
 
-    def restart(self) -> None:
+    def restart(self, lags: bool = False) -> None:
         """Forget what the steps of an earlier march have left."""
-        self.algebra.defect = 0.0
+        self.algebra.defect, self._lags, self.history = 0.0, lags, History(2 if lags else 3)
 
     def begin_leg(self) -> None:
         """Forget what an event makes untrue."""
@@ -187,7 +186,7 @@ class System:
     @property
     def lags(self) -> bool:
         """The first steps of a leg have nothing to extrapolate from."""
-        return self._lags and len(self.history) > 1 and not self.transposed
+        return self._lags and len(self.history) > 1
 
     @property
     def defect(self) -> float:
@@ -270,7 +269,7 @@ class System:
 
     def _inverse(self, shift: complex, t: float) -> Inverse:
         self.check_time()
-        key = f"{shift:.13e}", self._clock(t), self.lags
+        key = f"{shift:.13e}", self._clock(t)
         return self._recall("factors", key, lambda _: self.invert(self.matrices(t), shift))
 
     def invert(self, matrices: Array, shift: complex, held: Mask | None = None) -> Inverse:
@@ -287,7 +286,7 @@ class System:
 
         if jumps is None:
             return local(matrices)
-        parts = jumps.local_parts(shift)[: 1 if self.lags and held is None else None]
+        parts = jumps.local_parts(shift)
         return Iterated(algebra, [(part, local(matrices + part.matrices)) for part in parts])
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:
@@ -305,7 +304,7 @@ class System:
         if not self.history:
             u = solve(b, False, self.tolerance)
         elif self.lags:
-            u = solve.lagged(b, self.tolerance, self.history.at(t))
+            u = solve.swept(b, False, self.tolerance, self.history.at(t))
         else:
             u = solve(b, False, self.tolerance, self.history.at(t))
         self.history.record(t, u)

@@ -99,12 +99,8 @@ class Iterated:
     def __init__(self, algebra: Algebra, sweeps: Sequence[tuple[LocalPart, Inverse]]) -> None:
         self._algebra, self._sweeps = algebra, sweeps
 
-    def lagged(self, b: Array, tolerance: float, guess: Array) -> Array:
-        """The first sweep alone."""
-        part, solve = self._sweeps[0]
-        return solve(b - part.remainder(guess, False), False, tolerance)
-
-    def _round(self, b: Array, transposed: bool, tolerance: float, u: Array | None) -> Array:
+    def swept(self, b: Array, transposed: bool, tolerance: float, u: Array | None) -> Array:
+        """One round, from the guess u."""
         for part, solve in self._sweeps:
             u = solve(b if u is None else b - part.remainder(u, transposed), transposed, tolerance)
         assert u is not None
@@ -113,14 +109,14 @@ class Iterated:
     def __call__(
         self, b: Array, transposed: bool, tolerance: float, guess: Array | None = None
     ) -> Array:
-        first = self._round(b, transposed, tolerance / 4, guess)
+        first = self.swept(b, transposed, tolerance / 4, guess)
         residual = first if guess is None else first - guess
         tolerance, size = within_reason(tolerance, first), float(np.linalg.norm(residual))
         if not size > tolerance:
             return first
 
         def apply(x: Array) -> Array:
-            return x - self._round(np.zeros(len(x)), transposed, tolerance / size / 4, x)
+            return x - self.swept(np.zeros(len(x)), transposed, tolerance / size / 4, x)
 
         change, missed = gmres(apply, residual, tolerance)
         if missed > tolerance:  # the error can exceed a residual that stalls
