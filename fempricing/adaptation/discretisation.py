@@ -221,10 +221,9 @@ class Solves:
         systems = [self._system(k, mesh, degree, _ALL) for k, mesh in enumerate(plan.meshes)]
         return self._solve([systems[k] for k in plan.slab_of_leg], plan.schedule.scaled(factor))
 
-    def with_steps(self, primal: Solved, factor: float) -> Solved:
-        """With so many times the steps, to measure their error."""
-        plan = self._plan
-        return self._solve(primal.systems, plan.schedule.scaled(factor), scheme=plan.scheme.measure)
+    def with_steps(self, primal: Solved, factor: float, scheme: Scheme | None = None) -> Solved:
+        """With so many times the steps, perhaps of another scheme."""
+        return self._solve(primal.systems, self._plan.schedule.scaled(factor), scheme=scheme)
 
     def on_parts(self, primal: Solved, parts: Sequence[tuple[Mesh, Indices]]) -> Solved:
         """With each mesh replaced by one that is made of the given cells of it."""

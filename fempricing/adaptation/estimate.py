@@ -26,6 +26,7 @@ from fempricing.adaptation.records import ErrorShares
 from fempricing.meshing.cells import Lagrange, lagrange
 from fempricing.meshing.mesh import Mesh
 from fempricing.solvers.contact import Contact
+from fempricing.solvers.schemes import SCHEMES
 from fempricing.solvers.space import transfer
 from fempricing.solvers.system import Deadline
 from fempricing.support.arrays import Array, Indices
@@ -169,6 +170,9 @@ def _time_error(
         return _bound(other.local(hosts) - primal.local(hosts), primal.space.element, reference)[1]
 
     finer = solves.with_steps(primal, 2)
+    if plan.scheme.lags:  # short waves that a local part overdamps lag as much on halved steps
+        implicit = solves.with_steps(primal, 2, SCHEMES["bdf2"])
+        return primal, np.maximum(change(finer), change(implicit))
     if coarse is None:
         return primal, change(finer)
     # What halving gains is measured too, since obstacles can lower the order to one or less. The

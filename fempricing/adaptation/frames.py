@@ -46,7 +46,7 @@ def frame_times(scheme: Scheme, leg: Leg, most: int) -> Array:
 def replayed_steps(solved: Solved, scheme: Stepper, k: int) -> Iterator[Array]:
     """The state after each step of leg k."""
     system, leg = solved.systems[k], solved.schedule.legs[k]
-    system.restart()
+    system.restart(scheme.lags)
     for state, _ in scheme.steps(system, solved.trajectory.loads[k], leg, solved.tolerance):
         yield state
 

@@ -108,11 +108,6 @@ class Scheme(ABC):
     lags = False
     """Whether it extrapolates what is not local in a jump term."""
 
-    @property
-    def measure(self) -> "Scheme":
-        """The scheme whose halved steps show this one's error."""
-        return self
-
     @abstractmethod
     def advance(
         self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array

@@ -69,11 +69,6 @@ class IMEX(BDF):
         super().__init__(2)
         self.name = "imex"
 
-    @property
-    def measure(self) -> BDF:
-        """Short waves that the diffusion overdamps lag about as much on halved steps."""
-        return BDF(2)
-
 
 def backward_difference(lags: Array) -> Array:
     """The weights in f′(t) of f(t), and of f(t − lag) for each row of `lags`."""
