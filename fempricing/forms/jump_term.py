@@ -61,3 +61,10 @@ class JumpTerm:
             return matrix * self.weight(x) if self.weight else matrix
 
         return CoefficientForm(coefficients, reads_time=False)
+
+    def local_flux(self, size: float, end: int, x: Array) -> Array:
+        """The factor on u v that those larger jumps add on the lower (0) or the upper (1) side."""
+        inwards = [(measure, (1 - 2 * end) * measure.sizes) for measure in self.measures]
+        speeds = [measure.rates @ np.where(z > size, z, 0) for measure, z in inwards]
+        flux = np.tensordot(speeds, self.shares(x[self.axis]), 1)
+        return flux * self.weight(x) if self.weight else flux

@@ -21,7 +21,7 @@ from fempricing.montecarlo.kernels.program import Operation
 from fempricing.montecarlo.kernels.tracing import Constants, Registers
 from fempricing.montecarlo.lane import Lane
 from fempricing.montecarlo.products.base import Product
-from fempricing.montecarlo.regression import Basis, least_squares
+from fempricing.montecarlo.regression import Basis, weighted_fit
 from fempricing.support.arrays import Array
 
 FULL = Basis("", (0.05, 0.2, 0.4, 0.6, 0.8, 0.95), 3)
@@ -143,14 +143,14 @@ class Recorder:
             value, cash = after[3] + carry * value, after[4] + carry * cash
             living, waiting = np.flatnonzero(alive[k]), value + cash / terms["credit"]
             gains = after[flows : flows + self._hedges, living]
-            rule, gained = _fit_hedge(features[:, living], gains, waiting[living])
+            rule, gained = _fit_hedge(features[:, living], gains, waiting[living], payoff[living])
             value[living] -= gained
             waiting[living] -= gained
             rule["threshold"] = -math.inf if losses or terms["call"] < math.inf else 0.0
             chosen = living[np.maximum(payoff[living], terms["put"]) > rule["threshold"]]
             rule |= basis.place(features[:, chosen])
             columns = np.array(basis.terms(list(features[:, chosen]), rule))
-            weights = least_squares(columns, (waiting - payoff)[chosen])
+            weights = weighted_fit(columns, (waiting - payoff)[chosen], payoff[chosen])
             weights[0] += _NEVER * (not chosen.size)
             rules.append(rule | {"premium": weights.tolist()})
             ends, paid, in_cash = _decision(payoff[chosen], weights @ columns, {**terms, **rule})
@@ -158,11 +158,13 @@ class Recorder:
         return Policy(self._product, rules[::-1], basis)
 
 
-def _fit_hedge(features: Array, gains: Array, value: Array) -> tuple[dict[str, Any], Array]:
+def _fit_hedge(
+    features: Array, gains: Array, value: Array, payoff: Array
+) -> tuple[dict[str, Any], Array]:
     """The rule, and its gain on each path."""
     rule = _HEDGE.place(features)
     terms = np.array(_HEDGE.terms(list(features), rule))
     columns = np.vstack([terms, *(gain * terms for gain in gains)])
-    holdings = least_squares(columns, value).reshape(-1, len(terms))[1:]
+    holdings = weighted_fit(columns, value, payoff).reshape(-1, len(terms))[1:]
     rule |= {f"holding{i}": row.tolist() for i, row in enumerate(holdings)}
     return rule, holdings.ravel() @ columns[len(terms) :]

@@ -64,6 +64,17 @@ class Basis:
         return terms + [a * b for a, b in itertools.combinations(others[:_CROSSED], 2)]
 
 
+def weighted_fit(columns: Array, target: Array, payoff: Array) -> Array:
+    """Least squares in which a path counts less where the payoff is far out in its tail.
+
+    The noise grows with the payoff, so a few such paths would otherwise rule the fit.
+    """
+    sizes = np.abs(payoff[:: max(len(payoff) // _SAMPLE, 1)])
+    reach = 2 * np.quantile(sizes[sizes > 0], 0.8) if sizes.any() else np.inf
+    trust = 1 / np.maximum(np.abs(payoff) / reach, 1)
+    return least_squares(columns * trust, target * trust)
+
+
 def least_squares(columns: Array, target: Array) -> Array:
     """The weights of the rows of `columns`, which may be zero or depend on each other.
 

@@ -81,7 +81,7 @@ def log_transform(
     w = xi * xi * root * maturity * ratio / 2
     # ∫ of the variance's coefficient is root × maturity × (1 − ratio × ln(1 + w) / w).
     exp_rest = _near_zero(decay, _EXP_SERIES, 1 - ratio)
-    log_rest = _near_zero(w, _LOG_SERIES, 1 - np.log(1 + w) / np.where(w == 0, 1, w))
+    log_rest = _near_zero(w, _LOG_SERIES, 1 - np.log(1 + w) / np.where(abs(w) < _SMALL, 1, w))
     level = pull * root * (exp_rest + ratio * log_rest)
     return maturity * (level - variance * q * ratio / (2 * (1 + w)))
 

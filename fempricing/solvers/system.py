@@ -269,7 +269,7 @@ class System:
 
     def _inverse(self, shift: complex, t: float) -> Inverse:
         self.check_time()
-        key = f"{shift:.13e}", self._clock(t)
+        key = f"{shift:.13e}", self._clock(t), self.lags
         return self._recall("factors", key, lambda _: self.invert(self.matrices(t), shift))
 
     def invert(self, matrices: Array, shift: complex, held: Mask | None = None) -> Inverse:
@@ -286,7 +286,7 @@ class System:
 
         if jumps is None:
             return local(matrices)
-        parts = jumps.local_parts(shift)
+        parts = jumps.local_parts(shift, self.lags and held is None)
         return Iterated(algebra, [(part, local(matrices + part.matrices)) for part in parts])
 
     def implicit(self, shift: float, t: float, load: Array) -> Array:

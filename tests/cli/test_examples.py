@@ -11,7 +11,7 @@ from fempricing.cli.problem_file import read_problem
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
-NO_FORMULA = {"local_vol"}
+NO_FORMULA = {"bates", "local_vol"}
 
 
 def check(run, path):

@@ -40,3 +40,10 @@ def test_the_bias_counts_the_rights_between_the_steps():
     bias = result.value - reference.price(MODEL, put, [38, 30])
     assert result.bias[0] == pytest.approx(bias[0], rel=0.3)
     assert result.value[1] == 10  # exercised today
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_fat_tail_does_not_make_the_policy_exercise_a_call_that_pays_no_dividend(seed):
+    wild, call = fp.BlackScholes(1.6, 0.03), fp.Call(100)
+    result = fp.monte_carlo(wild, fp.Option(call, 4.8, fp.American()), 80, 30_000, seed=seed)
+    assert abs(result.value - reference.price(wild, fp.Option(call, 4.8), 80)) < result.error < 1.5

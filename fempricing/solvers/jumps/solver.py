@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fempricing.solvers.algebra import Algebra, CellMatrices, Inverse
+from fempricing.solvers.assembly import FaceAssembler
 from fempricing.solvers.jumps.hierarchy import Hierarchy
 from fempricing.solvers.jumps.operator import JumpOperator
 from fempricing.solvers.jumps.stabiliser import stabiliser
@@ -42,14 +43,20 @@ class JumpSolver:
         self.stabiliser = stabiliser(operator.space, speed) if speed else None
         """Cell matrices that count as part of A."""
         self._sizes = lru_cache(maxsize=64)(partial(_sizes, operator))
-        self._part = lru_cache(maxsize=len(_RATES) + 1)(partial(_local_part, operator, algebra))
+        self._part = lru_cache(maxsize=len(_RATES) + 2)(partial(_local_part, operator, algebra))
 
     def sizes(self, shift: complex) -> list[float]:
         """Up to which jumps count as a diffusion. Steps of similar lengths share them."""
         return self._sizes(2.0 ** math.floor(math.log2(abs(shift))))
 
-    def local_parts(self, shift: complex) -> list[LocalPart]:
-        return list(map(self._part, self.sizes(shift)))
+    def local_parts(self, shift: complex, lags: bool) -> list[LocalPart]:
+        """With a single round, the error is the remainder's size times that of the guess.
+
+        Leaving out jumps at a rate that grows with the shift would then cost an order in time. So
+        that round begins with all the jumps as a diffusion, which is right for long waves.
+        """
+        sizes = self.sizes(shift)
+        return list(map(self._part, [math.inf, *sizes] if lags and sizes[0] else sizes))
 
     @cached_property
     def places(self) -> Indices:
@@ -79,7 +86,13 @@ def _sizes(operator: JumpOperator, shift: float) -> list[float]:
 
 
 def _local_part(operator: JumpOperator, algebra: Algebra, size: float) -> LocalPart:
-    matrices = algebra.assemble(operator.term.local_part(size), 0.0)
+    term, mesh = operator.term, operator.space.mesh
+    matrices = algebra.assemble(term.local_part(size), 0.0)
+    for end, wall in enumerate(operator.line.edges[[0, -1]]):
+        gaps = np.abs(mesh.face_centres()[term.axis] - wall)
+        faces = FaceAssembler(operator.space, mesh.exterior & (gaps <= 1e-14 * (1 + abs(wall))))
+        flux = term.local_flux(size, end, faces.x)
+        algebra.add_faces(matrices, faces, faces.factors(flux, 0 * faces.normals))
 
     def remainder(u: Array, transposed: bool) -> Array:
         local = algebra.multiply(matrices, np.ascontiguousarray(u), transposed)
@@ -89,7 +102,7 @@ def _local_part(operator: JumpOperator, algebra: Algebra, size: float) -> LocalP
         real = remainder(u.real, transposed)
         return real + 1j * remainder(u.imag, transposed) if np.iscomplexobj(u) else real
 
-    rate = max(measure.split(size)[0] for measure in operator.term.measures)
+    rate = max(measure.split(size)[0] for measure in term.measures)
     return LocalPart(matrices, by_parts, rate, size == 0)
 
 

@@ -59,7 +59,7 @@ class ActiveSet(Method):
     ) -> Array | None:
         """From the guess u. None if the sweeps are slow, and there is a better way."""
         system, before = self.system, np.inf
-        parts = jumps.local_parts(shift)
+        parts = jumps.local_parts(shift, system.lags)
         least = parts[0].rate / (shift + parts[0].rate) if parts[0].whole else 0.5
         for _ in range(_BEFORE_FACTORISING if jumps.direct else _MOST_SWEEPS):
             guess = u
