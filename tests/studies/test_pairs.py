@@ -10,6 +10,7 @@ import fempricing as fp
 QUARTERS = [0.25, 0.5, 0.75, 1.0]
 SURFACE = fp.VolSurface([60, 100, 160], [0, 1], [[0.3, 0.2, 0.18], [0.28, 0.22, 0.2]])
 PAID = [fp.Dividend(0.3, cash=2), fp.Dividend(0.6, fraction=0.02)]
+CRASHES = fp.Merton(0.5, -0.1, 0.15)
 MODELS = {
     "black-scholes": (fp.BlackScholes(0.25, 0.04, 0.01), [100]),
     "dividends": (fp.BlackScholes(0.25, 0.04, dividends=PAID), [100]),
@@ -29,6 +30,10 @@ MODELS = {
     "hull-white": (fp.HullWhiteVol(0.1, 0.6, -0.3, 0.03), [100, 0.04]),
     "sabr": (fp.SABR(0.6, 0.4, -0.3, 0.02), [100, 1.3]),
     "assets": (fp.MultiAsset([0.2, 0.3], 0.4, 0.03, [0.02, 0.05]), [100, 95]),
+    "kou": (fp.BlackScholes(0.2, 0.04, 0.01, jumps=fp.Kou(1.5, 0.4, 10, 6)), [100]),
+    "cgmy": (fp.BlackScholes(0, 0.04, jumps=fp.CGMY(0.1, 5, 8, 1.3)), [100]),
+    "bates": (fp.Heston(2, 0.04, 0.4, -0.6, 0.03, jumps=CRASHES), [100, 0.05]),
+    "common": (fp.MultiAsset([0.2, 0.3], 0.4, 0.03, [0.02, 0.05], jumps=CRASHES), [100, 95]),
     "heston-rate": (
         fp.HestonHullWhite(2, 0.04, 0.3, -0.6, 0.3, 0.04, 0.02, 0.3, 0.1),
         [100, 0.04, 0.03],
@@ -63,7 +68,8 @@ AVERAGES, EXTREMES = ["asian", "floating", "geometric"], ["lookback", "fixed-loo
 REFUSALS = [
     (["dividends"], EXTREMES, "proportional dividends only"),
     (["own"], ["geometric", *EXTREMES], "needs a positive price"),
-    (["assets"], [*AVERAGES, *EXTREMES, "convertible"], "a model of one"),
+    (["kou", "cgmy", "bates"], EXTREMES, "do not price a Lookback with jumps"),
+    (["assets", "common"], [*AVERAGES, *EXTREMES, "convertible"], "a model of one"),
     (["heston-rate", "sabr-rate"], [*AVERAGES, *EXTREMES], "adds one, but finite elements"),
 ]
 REASONS = {pair: why for *names, why in REFUSALS for pair in itertools.product(*names)}
@@ -72,6 +78,8 @@ SLOW_TO_CONVERGE = {
     *itertools.product(["hull-white"], ["asian", "geometric"]),
     *itertools.product(["sabr"], ["floating", "geometric", "lookback"]),
 }
+# Under Bates's model an average is a third variable, and even a first solve takes long.
+LEFT_OUT = set(itertools.product(["bates"], AVERAGES))
 # The quick tests take every contract with one model, and every model with a contract or two.
 QUICK = {
     *itertools.product(["black-scholes"], contracts(None)),
@@ -82,7 +90,7 @@ QUICK = {
 PAIRS = [
     pytest.param(*pair, marks=[] if pair in QUICK else pytest.mark.slow)
     for pair in itertools.product(MODELS, contracts(None))
-    if pair not in SLOW_TO_CONVERGE
+    if pair not in SLOW_TO_CONVERGE | LEFT_OUT
 ]
 
 
@@ -90,7 +98,8 @@ PAIRS = [
 @pytest.mark.parametrize(("model_name", "contract_name"), PAIRS)
 def test_the_two_methods_agree(model_name, contract_name):
     model, state = MODELS[model_name]
-    contract = contracts(fp.Basket([0.5, 0.5]) if model_name == "assets" else None)[contract_name]
+    on = fp.Basket([0.5, 0.5]) if isinstance(model, fp.MultiAsset) else None
+    contract = contracts(on)[contract_name]
     if reason := REASONS.get((model_name, contract_name)):
         with pytest.raises(ValueError, match=reason):
             fp.price(model, contract, [state])
