@@ -49,7 +49,8 @@ def test_order_in_space(solve_once, jumps, degree):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "jumps"), [("imex", MERTON), ("bdf2", BUSY), ("crank-nicolson", CGMY)]
+    ("scheme", "jumps"),
+    [("imex", MERTON), ("imex", CGMY), ("imex", BUSY), ("bdf2", BUSY), ("crank-nicolson", CGMY)],
 )
 def test_second_order_in_time(solve_once, jumps, scheme):
     coarse, fine = {"steps": 40}, {"steps": 80}
@@ -58,7 +59,10 @@ def test_second_order_in_time(solve_once, jumps, scheme):
 
 
 @pytest.mark.filterwarnings("ignore:.* is fixed:fempricing.ConvergenceWarning")
-@pytest.mark.parametrize("jumps", [BUSY, fp.Merton(5000, -0.004, 0.002)])
+@pytest.mark.parametrize(
+    "jumps",
+    [BUSY, fp.Merton(300, -0.005, 0.02), fp.Merton(5000, -0.004, 0.002), fp.Kou(500, 0, 2, 60)],
+)
 def test_imex_takes_steps_that_hold_many_jumps(jumps):
     model, at = fp.BlackScholes(0.05, 0.03, jumps=jumps), [90, 100, 110]
     solution = fp.price(model, PUT, at, 1e-4, scheme="imex", steps=16, degree=4, cells=30)
