@@ -32,6 +32,8 @@ class Generator:
     damping: Damping
     frozen: tuple[tuple[int, int, float], ...]
     """The axis, the outward sign and the position of each side next to which a price is frozen."""
+    horizon: float = np.inf
+    """So far from the centre in its logarithm, a price is as good as zero or infinite."""
 
     @cached_property
     def jump_term(self) -> JumpTerm | None:
@@ -151,7 +153,9 @@ class Generator:
         diffusion, drift, _ = self._terms(points, *self._place(points, tau))
         if term := self.jump_term:
             drift = np.broadcast_to(drift, points.shape).copy()
-            drift[term.axis] += term.mean_drift(points)
+            # Heavy tails do get to the horizon. There u is flat, but no longer at the payoff.
+            near = np.abs(points[term.axis] - term.centre) < 0.8 * self.horizon
+            drift[term.axis] = near * (drift[term.axis] + term.mean_drift(points))
         capacity = self.capacity(points)
         return capacity * diffusion.swapaxes(0, 1), capacity * drift
 

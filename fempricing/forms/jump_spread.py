@@ -134,12 +134,14 @@ class JumpSpread:
         # Beyond the horizon a claim is as good as linear in the price, so it needs no more room.
         furthest = survey.horizon * np.divide(levels, self.level)
         furthest[-1] = levels[-1] * self.deviation  # the last box is for pictures, not for tails
+        # A side that jumps never get to still needs some cells between it and the paths.
+        least = 0.7 * np.multiply(levels, self.deviation - self.diffusive.deviation[k])
         for end, sign in enumerate((-1, 1)):
             measures = map(self.jumps.measure, {0.0, sign * float(growth[end])})
             offsets = [
                 sign * m.drift * times + m.distance(sign, times, exponents) for m in measures
             ]
-            boxes[:, :, k, end] += sign * np.clip(np.max(offsets, axis=0), 0, furthest)
+            boxes[:, :, k, end] += sign * np.minimum(np.max([*offsets, least + 0 * times], axis=0), furthest)
         boxes = np.clip(boxes, survey.limits[:, :1], survey.limits[:, 1:])
         # A kink travels with the drift between the jumps that are large enough to leave it behind.
         _, drift, variance = self.jumps.measure().split(self.kink_width())

@@ -56,6 +56,7 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             survey.units,
             layout.damping,
             frozen,
+            survey.horizon,
         )
 
         def initial(points: Array) -> Array:

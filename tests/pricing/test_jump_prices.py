@@ -72,6 +72,8 @@ def test_many_jumps_of_no_size_change_nothing(check_price):
         pytest.param(0.2, MERTON, 1 / 365, id="a day"),
         pytest.param(0.2, KOU, 30, id="30 years"),
         pytest.param(0.2, fp.Kou(1, 0.5, 1.5, 1), 1, id="heavy tails"),
+        pytest.param(0.2, fp.Kou(1, 0.5, 1.1, 5), 1, id="barely a forward"),
+        pytest.param(0, fp.VarianceGamma(0, 0.2, -0.3), 1, id="down only"),
         pytest.param(0.1, fp.Merton(0.05, -5, 0.5), 1, id="ruin"),
         pytest.param(0.1, fp.Merton(1e-4, 1.5, 0.3), 1, id="rare"),
         pytest.param(0.03, fp.Merton(1, -0.2, 0), 1, id="one size"),
@@ -84,6 +86,12 @@ def test_many_jumps_of_no_size_change_nothing(check_price):
 def test_extreme_laws(check_price, vol, jumps, maturity, payoff):
     model = fp.BlackScholes(vol, 0.04, 0.01, jumps=jumps)
     check_price(model, fp.Option(payoff(100), maturity), SPOTS, 1e-4)
+
+
+def test_a_product_that_common_jumps_leave_no_mean_is_refused():
+    pair = fp.MultiAsset([0.2, 0.3], 0.3, jumps=fp.Kou(1, 0.5, 1.5, 3))
+    with pytest.raises(ValueError, match=r"common factor\)\^2, whose mean"):
+        fp.price(pair, fp.Option(fp.Call(1e4, fp.Product()), 1), (100, 95))
 
 
 @pytest.mark.parametrize("jumps", [MERTON, CGMY])

@@ -26,6 +26,7 @@ LAWS = {
     "merton": fp.Merton(2, -0.2, 0.15),
     "narrow": fp.Merton(2, -0.3, 0.004),
     "one size": fp.Merton(2, 0.3, 0),
+    "steps": fp.LevyDensity(lambda z: 5.0 * ((z > -0.5) & (z < -0.25))),
     "kou": fp.Kou(3, 0.3, 8, 5),
     "gamma": fp.VarianceGamma(0.3, 0.4, -0.2),
     "Y=0.5": fp.CGMY(0.5, 5, 7, 0.5),
@@ -152,7 +153,9 @@ MESHES = {
 QUICK = {("narrow", "even"), ("Y=1.5", "to an end")}
 CASES = [
     pytest.param(*case, marks=[] if case in QUICK else pytest.mark.slow)
-    for case in itertools.product(["merton", "narrow", "Y=0.5", "Y=1.5"], MESHES)
+    for case in itertools.product(
+        ["merton", "narrow", "one size", "steps", "Y=0.5", "Y=1.5"], MESHES
+    )
 ]
 
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.legendre import legval
 
-from fempricing.meshing.polynomials import legendre_values
+from fempricing.meshing.polynomials import gauss, legendre_values
 from fempricing.solvers.jumps.hierarchy import Dense, Hierarchy, Split
 from fempricing.solvers.jumps.kernels import pair_means
 from fempricing.solvers.jumps.line import Line, against_slopes, gathered, sampled_basis
@@ -21,6 +22,18 @@ from fempricing.support.arrays import Array, Indices
 _LARGEST_DENSE, _LEAF = 600, 160
 _TERMS = 14
 _NEGLIGIBLE = 1e-13
+
+
+def _kinks(edges: Array, series: Array) -> Array:
+    """The edges across which k is not one polynomial, as at an atom or a step in the density."""
+    widths, (x, w) = np.diff(edges), gauss(_TERMS + 4)
+    lengths = np.minimum(np.append(widths[0], widths), np.append(widths, widths[-1]))
+    z = edges[:, None] + lengths[:, None] * (x - 0.5)
+    panel = np.clip(np.searchsorted(edges, z) - 1, 0, len(widths) - 1)
+    own = 2 * (z - edges[panel]) / widths[panel] - 1
+    values = (np.abs(own) <= 1) * legval(own, np.moveaxis(series[panel], -1, 0), tensor=False)
+    rest = np.abs((values * w) @ legendre_values(x, len(x))[:, _TERMS:]).max(axis=1)
+    return edges[rest * lengths > 1e-12 * (series[:, 0] @ widths)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +85,8 @@ class Convolution:
         # Two panels together, since one may be narrow by chance.
         reach = np.concatenate([np.maximum(-edges[:-2], edges[2:]) for edges, _ in self.tails])
         widths = np.concatenate([(edges[2:] - edges[:-2]) / 2 for edges, _ in self.tails])
+        kinks = np.abs(np.concatenate([_kinks(*tail) for tail in self.tails]))
+        reach, widths = np.append(reach, kinks), np.append(widths, 0 * kinks)
         order = np.argsort(reach)
         return reach[order], np.minimum.accumulate(widths[order][::-1])[::-1]
 
@@ -94,7 +109,12 @@ class Convolution:
         )
         floor = 1e-8 * sizes.max() + 1e-300
         left, right = (np.repeat(np.sqrt(sizes.max(axis=k) + floor), _TERMS) for k in (1, 0))
-        scaled = (means / left[:, None] / right).reshape(-1, len(right))
+        # On a panel of one cell, no slope has the higher terms.
+        rows_used, columns_used = (
+            ((np.diff(ends)[:, None] > 1) | (np.arange(_TERMS) < self.line.degree)).ravel()
+            for ends in (x, y)
+        )
+        scaled = (means * np.outer(rows_used / left, columns_used / right)).reshape(-1, len(right))
         u, values, v = np.linalg.svd(scaled, full_matrices=False)
         rank = max(int((values > _NEGLIGIBLE).sum()), 1)
         tests = (u[:, :rank] * values[:rank]).reshape(len(means), -1, rank) * left[:, None]
