@@ -141,7 +141,9 @@ class JumpSpread:
             offsets = [
                 sign * m.drift * times + m.distance(sign, times, exponents) for m in measures
             ]
-            boxes[:, :, k, end] += sign * np.minimum(np.max([*offsets, least + 0 * times], axis=0), furthest)
+            boxes[:, :, k, end] += sign * np.minimum(
+                np.max([*offsets, least + 0 * times], axis=0), furthest
+            )
         boxes = np.clip(boxes, survey.limits[:, :1], survey.limits[:, 1:])
         # A kink travels with the drift between the jumps that are large enough to leave it behind.
         _, drift, variance = self.jumps.measure().split(self.kink_width())
