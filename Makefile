@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+# One process for each core, so the numerical libraries keep to one thread in each.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-slow lint cuda
 .NOTPARALLEL:
@@ -11,10 +13,10 @@ demo: .venv/.has-package
 	@echo "The picture is in out/heston.png"
 
 test: .venv/.has-test
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 test-slow: .venv/.has-test
-	$(BIN)/python -m pytest -m slow
+	$(PYTEST) -m slow
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

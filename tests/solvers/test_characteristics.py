@@ -50,7 +50,9 @@ def test_a_rotating_hill_shows_the_second_order():
 
 
 @pytest.mark.parametrize("mesh", ["tensor", "simplex"])
-@pytest.mark.parametrize("steps", [12, 600], ids=["Courant 16", "Courant 0.3"])
+@pytest.mark.parametrize(
+    "steps", [12, pytest.param(600, marks=pytest.mark.slow)], ids=["Courant 16", "Courant 0.3"]
+)
 def test_a_turn_without_diffusion_is_stable(mesh, steps):
     """The Courant numbers are for the nodes' spacing, at a radius of 1."""
     problem, exact = hill(0.0, 2 * np.pi, width=0.05)
@@ -118,7 +120,9 @@ def test_boundary_data_need_only_take_one_time():
     assert_allclose(*found, atol=1e-5)
 
 
-@pytest.mark.parametrize("scheme", ["characteristics", "radau"])
+@pytest.mark.parametrize(
+    "scheme", [pytest.param("characteristics", marks=pytest.mark.slow), "radau"]
+)
 def test_any_scheme_solves_the_same_equation(scheme):
     solution = fp.solve(wave(1)[0], 0.5, 1e-3, scheme=scheme)
     assert solution.converged

@@ -74,7 +74,9 @@ def test_batched_assembly_equals_scikit_fem(solve_once, name, form):
 
 
 @pytest.mark.parametrize("scheme", [{"scheme": "krylov"}, {"scheme": "radau", "steps": 3}], ids=str)
-@pytest.mark.parametrize("name", ["line", "triangles", "bricks"])
+@pytest.mark.parametrize(
+    "name", ["line", "triangles", pytest.param("bricks", marks=pytest.mark.slow)]
+)
 def test_linear_solvers_agree(solve_once, name, scheme):
     d, domain, choices = DOMAINS[name]
     names = ["banded", "superlu", "pardiso"]
