@@ -37,6 +37,15 @@ from fempricing.contracts import (
     WorstOf,
 )
 from fempricing.forms import Event, Problem
+from fempricing.forward import (
+    ForwardPrices,
+    Semimartingale,
+    StatePrices,
+    TimeChangedLevy,
+    basket_prices,
+    forward_prices,
+    state_prices,
+)
 from fempricing.meshing import Box, Mesh
 from fempricing.models import (
     CEV,
@@ -61,7 +70,7 @@ from fempricing.models import (
 )
 from fempricing.montecarlo import MonteCarloResult, monte_carlo
 from fempricing.plotting import plot_mesh
-from fempricing.pricing import Region, Settings, Solution, price, solve
+from fempricing.pricing import Region, Settings, Solution, VolGradient, price, solve
 from fempricing.studies import Comparison, CrossValidation, cross_validate
 from fempricing.support.warnings import ConvergenceWarning, FallbackWarning
 
@@ -97,6 +106,7 @@ __all__ = [
     "FallbackWarning",
     "FloatingCall",
     "FloatingPut",
+    "ForwardPrices",
     "Hazard",
     "Heston",
     "HestonHullWhite",
@@ -123,17 +133,24 @@ __all__ = [
     "Remeshing",
     "SABRVasicek",
     "SchobelZhu",
+    "Semimartingale",
     "Settings",
     "Slab",
     "Solution",
+    "StatePrices",
     "SteinStein",
+    "TimeChangedLevy",
     "VarianceGamma",
+    "VolGradient",
     "VolSurface",
     "WorstOf",
+    "basket_prices",
     "cross_validate",
+    "forward_prices",
     "monte_carlo",
     "plot_mesh",
     "price",
     "recover_hessian",
     "solve",
+    "state_prices",
 ]

@@ -1,6 +1,6 @@
 """What fixes a discrete solution, and the solves that share its mesh's loads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,8 @@ from fempricing.support.arrays import Array, Indices
 from fempricing.support.functions import evaluate
 
 ENRICHMENT = 2
+Part = tuple[Mesh, Indices]
+"""A mesh, and the cells of a larger one that it is made of."""
 _ALL = slice(None)
 _ITERATION = {1: 1e-3, 2: 1e-2, 3: 3e-2}
 _QUADRATURE = {1: 2e-3, 2: 2e-2, 3: 5e-2}
@@ -151,7 +153,7 @@ class Solved:
     def release(self) -> None:
         """Lift the deadline, so that the march can be gone over at any later time."""
         for system in self.systems:
-            for part in getattr(system, "components", [system]):
+            for part in system.components:
                 part.deadline = NO_DEADLINE
 
 
@@ -168,22 +170,66 @@ class Solves:
     ) -> None:
         self._plan, self._hosts, self._deadline, self.accuracy = plan, hosts, deadline, accuracy
         self._reference = reference
-        problem, tolerance = plan.problem, accuracy * _QUADRATURE[plan.mesh.dimension]
-        self._starts = [self._initial(part, tolerance) for part in problem.components]
-        self._sources: list[Moments] = []
-        self.load_error = sum(start.error for start in self._starts)
+        self._tolerance = accuracy * _QUADRATURE[plan.mesh.dimension]
+
+    @cached_property
+    def _starts(self) -> list[Moments]:
+        return [self._initial(part, self._tolerance) for part in self._plan.problem.components]
+
+    @cached_property
+    def _sources(self) -> list[Moments]:
+        """On each mesh, if the source is steady."""
+        problem = self._plan.problem
+        if problem.source is None or self._plan.varies[1]:
+            return []
+        return [
+            self._moments(
+                mesh,
+                problem.source,
+                lambda x, _: evaluate("source", problem.source, x, 0.0),
+                self._tolerance / 2 / problem.horizon,
+            )
+            for mesh in self._plan.meshes
+        ]
+
+    @property
+    def load_error(self) -> float:
         """From the quadrature of the initial condition and of a steady source."""
-        if problem.source is not None and not plan.varies[1]:
-            self._sources = [
-                self._moments(
-                    mesh,
-                    problem.source,
-                    lambda x, _: evaluate("source", problem.source, x, 0.0),
-                    tolerance / 2 / problem.horizon,
-                )
-                for mesh in plan.meshes
-            ]
-            self.load_error += max(source.error for source in self._sources) * problem.horizon
+        return sum(start.error for start in self._starts) + self.source_error
+
+    @property
+    def source_error(self) -> float:
+        errors = [source.error for source in self._sources]
+        return max(errors, default=0.0) * self._plan.problem.horizon
+
+    def initial_load(self, space: Space, cells: Indices | slice = _ALL) -> Array:
+        return np.concatenate([start.load(space, cells) for start in self._starts])
+
+    def systems(self, degree: int) -> list[System]:
+        """One for each leg."""
+        plan = self._plan
+        systems = [self._system(k, mesh, degree, _ALL) for k, mesh in enumerate(plan.meshes)]
+        return [systems[k] for k in plan.slab_of_leg]
+
+    def systems_on(self, whole: Sequence[System], parts: Sequence[Part]) -> list[System]:
+        """With each mesh replaced by one that is made of the given cells of it."""
+        plan, systems = self._plan, []
+        for k, system in enumerate(dict.fromkeys(whole)):
+            mesh, kept = parts[k]
+            systems.append(self._system(k, mesh, plan.degree, kept))
+            if mesh.order == system.space.mesh.order:
+                systems[k].inherit(system, kept)
+        return [systems[k] for k in plan.slab_of_leg]
+
+    def influence(self, leg: int, cells: Indices | slice = _ALL) -> Callable[[], Array] | None:
+        """How much each cell matters at a leg's start, if it pays to find out."""
+        return (lambda: self._influences[leg][:, cells]) if self._plan.dear_quadrature else None
+
+    @property
+    def asked(self) -> Accuracy:
+        """What a march is held to."""
+        d = self._plan.mesh.dimension
+        return Accuracy(self.accuracy * _ITERATION[d], quadrature=self.accuracy * _QUADRATURE[d])
 
     def _initial(self, problem: Problem, tolerance: float) -> Moments:
         def initial(x: Array, _: Any) -> Array:
@@ -195,7 +241,7 @@ class Solves:
             problem.initial,
             initial,
             tolerance,
-            (lambda: self._influences[0]) if self._plan.dear_quadrature else None,
+            self.influence(0),
         )
 
     @cached_property
@@ -217,24 +263,15 @@ class Solves:
 
     def of_degree(self, degree: int, factor: float = 1) -> Solved:
         """With `factor` times the steps."""
-        plan = self._plan
-        systems = [self._system(k, mesh, degree, _ALL) for k, mesh in enumerate(plan.meshes)]
-        return self._solve([systems[k] for k in plan.slab_of_leg], plan.schedule.scaled(factor))
+        return self._solve(self.systems(degree), self._plan.schedule.scaled(factor))
 
     def with_steps(self, primal: Solved, factor: float, scheme: Scheme | None = None) -> Solved:
         """With so many times the steps, perhaps of another scheme."""
         return self._solve(primal.systems, self._plan.schedule.scaled(factor), scheme=scheme)
 
-    def on_parts(self, primal: Solved, parts: Sequence[tuple[Mesh, Indices]]) -> Solved:
-        """With each mesh replaced by one that is made of the given cells of it."""
-        plan, systems = self._plan, []
-        for k, whole in enumerate(dict.fromkeys(primal.systems)):
-            mesh, kept = parts[k]
-            systems.append(self._system(k, mesh, plan.degree, kept))
-            if mesh.order == whole.space.mesh.order:
-                systems[k].inherit(whole, kept)
-        by_leg = [systems[k] for k in plan.slab_of_leg]
-        return self._solve(by_leg, primal.schedule, parts[0][1], parts[-1][1])
+    def on_parts(self, primal: Solved, parts: Sequence[Part]) -> Solved:
+        systems = self.systems_on(primal.systems, parts)
+        return self._solve(systems, primal.schedule, parts[0][1], parts[-1][1])
 
     def _system(self, slab: int, mesh: Mesh, degree: int, cells: Indices | slice) -> System:
         system = self._plan.system(Space(mesh, degree), self._deadline)
@@ -251,10 +288,8 @@ class Solves:
         scheme: Scheme | None = None,
     ) -> Solved:
         """`first` and `last` are the cells in use of the first mesh and of the last."""
-        plan, d = self._plan, self._plan.mesh.dimension
-        load = np.concatenate([start.load(systems[0].space, first) for start in self._starts])
-        watched = systems[-1].space.dofs[positions(last, self._hosts)]
-        asked = Accuracy(self.accuracy * _ITERATION[d], watched, self.accuracy * _QUADRATURE[d])
+        plan, load = self._plan, self.initial_load(systems[0].space, first)
+        asked = replace(self.asked, watched=systems[-1].space.dofs[positions(last, self._hosts)])
         influence = (lambda leg: self._influences[leg][:, last]) if plan.dear_quadrature else None
         trajectory = march(systems, scheme or plan.scheme, schedule, load, asked, influence)
         return Solved(systems, trajectory, schedule, asked.tolerance)

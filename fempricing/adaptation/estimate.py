@@ -38,7 +38,7 @@ _AT_POINT, _IN_CELL = 1.5, 1.0
 _OTHER_PARITY = 0.7
 _LEAST_GAIN, _MOST_CARRIED_GAIN = 1.9, 4.0
 _ENOUGH_STEPS = 16
-_ROUNDING = 2e-13
+ROUNDING = 2e-13
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def estimate(plan: Discretisation, goal: Goal, known: float | None, deadline: De
     # Points and kinks are placed to a few units in the last place, which counts where u is steep.
     corners = mesh.nodes[:, hosts]
     blur = (np.spacing(np.abs(corners).max(axis=2)) / np.ptp(corners, axis=2)).sum(axis=0)
-    rounding = _ROUNDING * largest * np.sqrt(len(plan.schedule.legs))
+    rounding = ROUNDING * largest * np.sqrt(len(plan.schedule.legs))
     rounding = rounding + 4 * np.ptp(primal.local(hosts), axis=1) * blur
     weights = goal.weights
     shares = ErrorShares(*(weights * e for e in (space, time, quadrature, truncation, rounding)))

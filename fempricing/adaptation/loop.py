@@ -21,10 +21,10 @@ from fempricing.meshing.remeshing import RemeshError
 from fempricing.solvers.system import Deadline, OutOfTimeError
 from fempricing.support.arrays import Array
 
-_MOST_ITERATIONS = 60
-_GRACE = 2.0
+MOST_ITERATIONS = 60
+GRACE = 2.0
 """Seconds for which the first solve is not hurried, however small the budget."""
-_PATIENCE = 8
+PATIENCE = 8
 """Iterations without a better result after which the loop gives up."""
 
 
@@ -50,7 +50,7 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
     best: tuple[Estimate, Iteration, int] | None = None
     result: Estimate | None = None
     accuracy, obstacle = None, ""
-    deadline = Deadline(started + max(options.max_seconds, _GRACE), binding=False)
+    deadline = Deadline(started + max(options.max_seconds, GRACE), binding=False)
     try:
         while True:
             if goal.frame:
@@ -69,13 +69,15 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
                 best = (result, record, len(history))
             if len(history) > planned and (record.excess <= 1 or (planned and not options.verify)):
                 break
-            if len(history) >= min(_MOST_ITERATIONS, best[2] + _PATIENCE):
+            if len(history) >= min(MOST_ITERATIONS, best[2] + PATIENCE):
                 raise StuckError("refinement no longer reduces the estimate")
             if (deadline := Deadline(started + options.max_seconds)).passed:
                 raise OutOfTimeError
             previous, accuracy = accuracy, float(np.min(target / goal.weights))
-            affordable = np.inf if planned else _affordable(history, options.max_seconds)
-            improvement = Improvement(result, slabs, goal, options, affordable)
+            affordable = np.inf if planned else affordable_dofs(history, options.max_seconds)
+            improvement = Improvement(
+                plan, result.value, result.shares, goal, options, affordable, result, slabs
+            )
             if len(history) <= planned:
                 plan = improvement.planned()
             elif not options.verify:
@@ -125,7 +127,7 @@ def _record(result: Estimate, goal: Goal, started: float, slabs: tuple[Slab, ...
     )
 
 
-def _affordable(history: list[Iteration], max_seconds: float) -> float:
+def affordable_dofs(history: list[Iteration], max_seconds: float) -> float:
     """A factorisation cannot be interrupted, so none is begun that would end far too late."""
     last = history[-1]
     spent = last.seconds - (history[-2].seconds if len(history) > 1 else 0)

@@ -104,6 +104,8 @@ class Claim:
     """Paid at this rate while the claim lives."""
     breaks: tuple[float, ...] = ()
     """When the floor or the ceiling jumps."""
+    steps: tuple[float, ...] = ()
+    """The contract's dates at which the SDE's coefficients jump."""
     partner: Partner | None = None
     fixings: tuple[Event, ...] = ()
     """Dates on which a statistic of the path, which is among the variables, takes in the spot."""
@@ -221,10 +223,12 @@ class Claim:
             return None
         return self._dated[0]
 
+    def event_at(self, t: float) -> Event | None:
+        return next((event for event in self._dated[::-1] if self.same(event.time, t)), None)
+
     def at_maturity(self, x: Array) -> Array:
         """The value just before maturity's own event; with a partner, both values."""
         payoffs = self.partner.payoffs if self.partner else self.payoff
-        if not (self._dated and self.same(self._dated[-1].time, self.maturity)):
+        if (event := self.event_at(self.maturity)) is None:
             return payoffs(x)
-        event = self._dated[-1]
         return event.update(x, payoffs(event.origin(x) if event.origin else x))

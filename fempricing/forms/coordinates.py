@@ -1,5 +1,6 @@
 """Coordinates y for a model's state x, in which the equation is easy to solve."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -74,6 +75,10 @@ class Chart:
             noise[k] = -0.5 * covariance[k, k]
         return first * drift, noise, covariance
 
+    def following(self, old: Level, new: Level) -> "Chart":
+        """The chart that is to a level what this one is to a level very near it."""
+        return self
+
     def plane(self, level: Level) -> Plane | None:
         """The level as a coordinate plane, if it is one."""
         if not isinstance(level.underlying, Basket):
@@ -119,6 +124,17 @@ class AlignedChart(Chart):
     @property
     def name(self) -> str:
         return "aligned"
+
+    def following(self, old: Level, new: Level) -> Chart:
+        before, after = (getattr(level.underlying, "weights", ()) for level in (old, new))
+        if self._product or not self.plane(old) or np.any(np.sign(before) != np.sign(after)):
+            return self
+        chart, ratios = copy.copy(self), np.ones(len(self._long))
+        np.divide(after, before, out=ratios[: len(before)], where=np.not_equal(before, 0))
+        chart._long, chart._short = chart._legs = self._legs * ratios
+        chart._underlying = new.underlying
+        chart._offset = self._sign * new.value if self._spread else 1.0
+        return chart
 
     def _sides(self, x: Array) -> tuple[Array, Array]:
         long, short = (self._legs @ x.reshape(len(x), -1)).reshape(2, *x.shape[1:])
@@ -208,7 +224,7 @@ class RelativeChart(AlignedChart):
         weights = np.zeros(len(self._long))
         weights[: len(level.underlying.weights)] = level.underlying.weights
         factor, others = weights[self.pivot], np.flatnonzero(weights * self._relative)
-        if factor and np.array_equal(weights * self._long[self.pivot], factor * self._long):
+        if factor and np.allclose(weights * self._long[self.pivot], factor * self._long, 1e-14, 0):
             return Plane(
                 self.pivot, _log(level.value * self._long[self.pivot] / factor), factor > 0
             )

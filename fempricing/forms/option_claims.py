@@ -37,7 +37,7 @@ def option_claims(sde: SDE, option: Option) -> list[Claim]:
 
     A European knock-in is the plain option plus a knock-out of (rebate − payoff).
     """
-    payoff, kinks, on = _payoff(sde, option.payoff)
+    payoff, kinks, on = read_payoff(sde, option.payoff)
     plain = Claim(sde, payoff, option.maturity, kinks)
     if (barrier := option.barrier) is None:
         return [_exercisable(plain, option)]
@@ -123,9 +123,10 @@ def _unless_waiting_pays(claim: Claim, payoff: Any, worth: SpaceTimeFunction) ->
     return floor
 
 
-def _payoff(
+def read_payoff(
     sde: SDE, payoff: Callable[[Any], Any]
 ) -> tuple[PointFunction, tuple[Level, ...] | None, Underlying | None]:
+    """As a function of states, with its kinks and what it is written on, if those are known."""
     if isinstance(payoff, Cash):
         return payoff, (), None
     if not isinstance(payoff, StrikePayoff):

@@ -67,8 +67,13 @@ def pose(claim: Claim, layout: Layout, domain: GradedBox, breaks: tuple[float, .
             assert claim.income is not None
             return claim.income(state(points)) / numeraire(points) * generator.capacity(points)
 
+        def rebate(points: Array, tau: Any) -> Array:
+            return (
+                claim.rebate * (np.exp(frame.rate * tau) if frame.rate else 1) / numeraire(points)
+            )
+
         dirichlet: dict[str, Data] = {
-            BARRIER: (lambda points, _: claim.rebate / numeraire(points)) if claim.rebate else 0.0,
+            BARRIER: rebate if claim.rebate else 0.0,
             ABSORBING: partial(stopped_value, claim, frame, breaks, row),
             VANISHING: 0.0,
         }

@@ -40,6 +40,11 @@ class Translation:
     window: Array
     """A box (d, 2) of ξ around the states."""
     coordinates: str
+    claim: Claim
+    """As it was posed: without a barrier that is too far to matter."""
+    layout: Layout
+    breaks: tuple[float, ...]
+    """The times from today at which the model's coefficients are not smooth."""
 
 
 def translate(
@@ -67,7 +72,8 @@ def translate(
     breaks = survey.breaks
     if not claim.sde.smooth:
         breaks = survey.breaks_at(lattice(window, 9 // len(states)))
-    return Translation(pose(claim, layout, domain, breaks), frame, window, frame.chart.name)
+    problem = pose(claim, layout, domain, breaks)
+    return Translation(problem, frame, window, frame.chart.name, claim, layout, breaks)
 
 
 def _layout(
@@ -107,7 +113,7 @@ def _layout(
             raise ValueError(
                 "common jumps need volatilities that stay bounded as a price falls; use monte_carlo"
             )
-        return layout(relative_chart(next(iter(_sharpest(claim)), None), sde.assets))
+        return layout(relative_chart(next(iter(sharpest(claim)), None), sde.assets))
     plain = layout(chart)
     if claim.averaging or claim.reflection:
         _check_statistic(plain, name)
@@ -121,7 +127,7 @@ def _layout(
         )
     if name == "principal" or (lognormal and _suits_principal_axes(plain.survey, choices)):
         return layout(_principal_chart(plain))
-    candidates = _sharpest(claim)
+    candidates = sharpest(claim)
     if (
         len(candidates) == 1
         and can_align(candidates[0], prices, sde.assets)
@@ -158,7 +164,7 @@ def _explodes(claim: Claim, prices: tuple[bool, ...], centre: Array) -> bool:
     )
 
 
-def _sharpest(claim: Claim) -> tuple[Level, ...]:
+def sharpest(claim: Claim) -> tuple[Level, ...]:
     """The levels that it would pay most to have flat."""
     if (barrier := claim.barrier) is not None and barrier.on is not None:
         value = next(value for value in (barrier.lower, barrier.upper) if value is not None)

@@ -64,6 +64,19 @@ class Mesh:
     def geometry(self) -> Lagrange:
         return lagrange(self.cell, self.order)
 
+    def moved(self, place: Callable[[Array], Array]) -> "Mesh":
+        """The same cells with their nodes mapped by a function that moves each axis by itself."""
+        mesh = Mesh(
+            self.cell,
+            place(self.points),
+            self.cells,
+            self.boundaries,
+            place(self.nodes),
+            self.order,
+        )
+        mesh.origin = self.origin
+        return mesh
+
     def follow_nodes(self) -> None:
         """Move the vertices to the corner nodes, where more than rounding separates the two."""
         self.points = self.points.copy()

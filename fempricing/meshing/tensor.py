@@ -6,7 +6,7 @@ import numpy as np
 
 from fempricing.meshing.cells import Cell
 from fempricing.meshing.mesh import ON_BOUNDARY, Mesh
-from fempricing.support.arrays import Array, Indices, Mask, grid
+from fempricing.support.arrays import Array, Indices, Mask, PointFunction, grid
 
 
 class TensorMesh(Mesh):
@@ -39,6 +39,11 @@ class TensorMesh(Mesh):
     @property
     def affine(self) -> bool:
         return True
+
+    def moved(self, place: PointFunction) -> "TensorMesh":
+        lines = np.array([np.resize(axis, max(self.shape) + 1) for axis in self.axes])
+        axes = [row[: len(axis)] for row, axis in zip(place(lines), self.axes, strict=True)]
+        return TensorMesh(axes, self.sides)
 
     def map(self, reference: Array) -> Array:
         return self._origins[:, :, None] + self._sizes[:, :, None] * reference[:, None]

@@ -145,14 +145,22 @@ class Measure:
 
         Then ∫ (u(x + z) − u(x) − z u′(x)) ν(dz) = ∫ k(z) u″(x + z) dz, apart from the dust.
         """
+        return self._tail(0.0)
+
+    @cached_property
+    def exponential_double_tail(self) -> tuple[Array, Array]:
+        """ψ(z) = ∫ |eʸ − eᶻ| ν(dy) over the y beyond z, in the same form."""
+        return self._tail(1.0)
+
+    def _tail(self, power: float) -> tuple[Array, Array]:
         edges, zero = self.edges, int(np.searchsorted(self.edges, 0.0))
         nodes = _points(edges[:-1], edges[1:], _NODES)
         density = np.exp(self.log_density + self.tilt * nodes)
         atoms = np.zeros(len(edges))
         for size, rate in self.atoms:
             atoms[np.searchsorted(edges, size)] += rate * math.exp(self.tilt * size)
-        up = _integrated(edges[zero:], density[zero:], atoms[zero:])
-        down = _integrated(-edges[zero::-1], density[zero - 1 :: -1, ::-1], atoms[zero::-1])
+        up = _integrated(edges[zero:], density[zero:], atoms[zero:], power)
+        down = _integrated(-edges[zero::-1], density[zero - 1 :: -1, ::-1], atoms[zero::-1], -power)
         series = np.vstack([down[::-1] * (-1) ** np.arange(down.shape[1]), up])
         held = np.flatnonzero(np.abs(series[:, 0]) * np.diff(edges) > _NEGLIGIBLE * self.variance)
         first, last = min([*held[:1], zero - 1]), max([*held[-1:], zero]) + 1
@@ -163,14 +171,21 @@ def _points(lower: Array, upper: Array, reference: Array) -> Array:
     return lower[:, None] + (upper - lower)[:, None] * (reference + 1) / 2
 
 
-def _integrated(edges: Array, density: Array, atoms: Array) -> Array:
-    """The series of the double tail on panels that go outwards from zero."""
-    half, series = np.diff(edges)[:, None] / 2, density @ _TO_SERIES.T
-    for extra in (atoms[1:], 0 * atoms[1:]):
+def _integrated(edges: Array, density: Array, atoms: Array, power: float) -> Array:
+    """The series of the tail of exp(power·z) times the tail, on panels outwards from zero."""
+    half = np.diff(edges)[:, None] / 2
+
+    def tail(series: Array, extra: Array) -> Array:
         totals = 2 * half[:, 0] * series[:, 0]
         series = -half * legendre.legint(series, lbnd=1, axis=1)
         series[:, 0] += np.cumsum((extra + np.append(totals[1:], 0))[::-1])[::-1]
-    return series
+        return series
+
+    once = tail(density @ _TO_SERIES.T, atoms[1:])
+    if power:
+        weights = np.exp(power * _points(edges[:-1], edges[1:], _NODES))
+        once = weights * legendre.legval(_NODES, once.T) @ _TO_SERIES.T
+    return tail(once, 0 * atoms[1:])
 
 
 def resolve(

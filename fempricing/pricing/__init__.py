@@ -4,5 +4,6 @@ from fempricing.pricing.price import price
 from fempricing.pricing.regions import Region
 from fempricing.pricing.solution import Settings, Solution
 from fempricing.pricing.solve import solve
+from fempricing.pricing.vol_gradient import VolGradient
 
-__all__ = ["Region", "Settings", "Solution", "price", "solve"]
+__all__ = ["Region", "Settings", "Solution", "VolGradient", "price", "solve"]

@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from fempricing.adaptation.estimate import Estimate, locate
+from fempricing.adaptation.replay import Replay
+from fempricing.forms.claim import Claim
 from fempricing.forms.forward_measure import ForwardMeasure
 from fempricing.forms.frame import Frame
 from fempricing.forms.paths.embedding import Embedding
 from fempricing.forms.problem import Event, Flow
+from fempricing.forms.translation import Translation
 from fempricing.solvers.contact import Contact
 from fempricing.solvers.rates import final_rate
 from fempricing.solvers.schemes.bdf import backward_difference
@@ -35,6 +37,11 @@ class Field(ABC):
 
     @abstractmethod
     def derivatives(self, x: Array) -> Derivatives: ...
+
+    @property
+    def parts(self) -> Sequence["Field"]:
+        """The fields that it is made from."""
+        return ()
 
 
 class FiniteElementField(Field):
@@ -95,6 +102,34 @@ def solution_field(result: Estimate) -> Field:
     return ContactField(result) if constrained else FiniteElementField(result)
 
 
+def opening_of(claim: Claim) -> tuple[Event, Callable[[Array], Mask]]:
+    """Today's event as it acts on the claim's own value, and where that value is enough for it."""
+    opening = claim.opening
+    assert opening is not None
+
+    def known(x: Array) -> Mask:
+        """The value after the event is that of a knock-in that has not been hit before it."""
+        if not (claim.partner and claim.continuous and opening.origin):
+            return np.ones(x.shape[1], dtype=bool)
+        return ~claim.is_beyond(x) | claim.is_beyond(opening.origin(x))
+
+    def update(x: Array, value: Array) -> Array:
+        if (lost := ~known(x)).any():
+            raise ValueError(
+                f"the state {x[:, np.argmax(lost)].tolist()} is knocked in, and today's dividend "
+                "takes it back across the barrier: with early exercise, leave the barrier out"
+            )
+        # A knock-in's partner counts only beyond the barrier, where the two are equal.
+        new = (
+            opening.update(x, np.array([value, value]))[0]
+            if claim.partner
+            else opening.update(x, value)
+        )
+        return np.where(claim.is_out(x), claim.rebate, new)
+
+    return replace(opening, update=update), known
+
+
 @dataclass(frozen=True)
 class Opened(Field):
     """A price just before an event of today, from the price just after it."""
@@ -103,6 +138,14 @@ class Opened(Field):
     event: Event
     known: Callable[[Array], Mask]
     """Where the price after the event is enough to go by."""
+
+    @classmethod
+    def of(cls, after: Field, claim: Claim) -> "Opened":
+        return cls(after, *opening_of(claim))
+
+    @property
+    def parts(self) -> Sequence[Field]:
+        return [self.after]
 
     def origin(self, x: Array) -> Array:
         return self.event.origin(x) if self.event.origin else x
@@ -113,19 +156,23 @@ class Opened(Field):
     def values(self, x: Array) -> Array:
         return self.event.update(x, self.after.values(self.origin(x)))
 
+    def passes(self, x: Array) -> Array:
+        """1 where a change in the price after the event changes this one, and otherwise 0."""
+        value = self.after.values(self.origin(x))
+        shift = 1e-9 * np.abs(value) + 1e-300
+        return np.round((self.event.update(x, value + shift) - self.event.update(x, value)) / shift)
+
     def derivatives(self, x: Array) -> Derivatives:
         """By differences of the event applied to the Taylor polynomial of the price after it."""
         centre = self.origin(x)
         value, (delta, gamma, theta) = self.after.values(centre), self.after.derivatives(centre)
 
-        def opened(x: Array, shift: Any = 0.0) -> Array:
+        def opened(x: Array) -> Array:
             step = self.origin(x) - centre
             slope = delta + (gamma * step).sum(axis=1) / 2
-            return self.event.update(x, value + (slope * step).sum(axis=0) + shift)
+            return self.event.update(x, value + (slope * step).sum(axis=0))
 
-        shift = 1e-9 * np.abs(value) + 1e-300
-        passes = np.round((opened(x, shift) - opened(x)) / shift)
-        return (*differences(opened, x, 1e-4 * np.abs(x) + 1e-8), passes * theta)
+        return (*differences(opened, x, 1e-4 * np.abs(x) + 1e-8), self.passes(x) * theta)
 
 
 @dataclass(frozen=True)
@@ -133,7 +180,12 @@ class FramedField(Field):
     """A price, from the solution of its problem."""
 
     unknown: Field
-    frame: Frame
+    translation: Translation
+    replay: Replay
+
+    @property
+    def frame(self) -> Frame:
+        return self.translation.frame
 
     def covers(self, x: Array) -> Mask:
         with np.errstate(all="ignore"):
@@ -157,6 +209,10 @@ class MappedField(Field):
     other: Field
     mapping: ForwardMeasure | Embedding
 
+    @property
+    def parts(self) -> Sequence[Field]:
+        return [self.other]
+
     def covers(self, x: Array) -> Mask:
         with np.errstate(all="ignore"):
             states = self.mapping.states(x)
@@ -178,7 +234,11 @@ class Patchwork(Field):
 
     fields: Sequence[Field]
 
-    def _patches(self, x: Array) -> list[tuple[Field, Mask]]:
+    @property
+    def parts(self) -> Sequence[Field]:
+        return self.fields
+
+    def patches(self, x: Array) -> list[tuple[Field, Mask]]:
         left, patches = np.ones(x.shape[1], dtype=bool), []
         for field in self.fields:
             if left.any():
@@ -190,18 +250,18 @@ class Patchwork(Field):
 
     def covers(self, x: Array) -> Mask:
         return np.any(
-            [np.zeros(x.shape[1], dtype=bool), *(mine for _, mine in self._patches(x))], axis=0
+            [np.zeros(x.shape[1], dtype=bool), *(mine for _, mine in self.patches(x))], axis=0
         )
 
     def values(self, x: Array) -> Array:
         values = np.zeros(x.shape[1])
-        for field, mine in self._patches(x):
+        for field, mine in self.patches(x):
             values[mine] = field.values(x[:, mine])
         return values
 
     def derivatives(self, x: Array) -> Derivatives:
         totals = zero_derivatives(x)
-        for field, mine in self._patches(x):
+        for field, mine in self.patches(x):
             for total, part in zip(totals, field.derivatives(x[:, mine]), strict=True):
                 total[..., mine] = part
         return totals
@@ -210,6 +270,10 @@ class Patchwork(Field):
 @dataclass(frozen=True)
 class Sum(Field):
     fields: Sequence[Field]
+
+    @property
+    def parts(self) -> Sequence[Field]:
+        return self.fields
 
     def covers(self, x: Array) -> Mask:
         return np.all([field.covers(x) for field in self.fields], axis=0)

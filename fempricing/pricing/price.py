@@ -18,12 +18,14 @@ from fempricing.forms.coordinates import COORDINATES
 from fempricing.forms.frame import FRAMES
 from fempricing.forms.option_claims import option_claims
 from fempricing.forms.paths import embed
+from fempricing.forms.paths.embedding import Embedding
 from fempricing.forms.translation import Choices
 from fempricing.meshing import Box, Mesh
 from fempricing.meshing.sources import as_domain
 from fempricing.models.sde import Model, check_model
 from fempricing.pricing import views
 from fempricing.pricing.fields import Sum
+from fempricing.pricing.sensitivity import Origin
 from fempricing.pricing.solution import Settings, Solution, warn_unless_converged
 from fempricing.pricing.tolerance import Tolerance
 from fempricing.pricing.valuation import Request, Valuation, value_claim, value_mapped
@@ -121,18 +123,12 @@ def price(
         keep,
         verify,
     )
-    embedding = None
-    if isinstance(contract, Asian | Lookback):
-        embedding = embed(sde, contract, states, method)
-        parts = [embedding.claim]
-        scale = getattr(contract.payoff, "scale", 0.0) or float(np.abs(states[0]).max()) or 1.0
-    elif method is not None:
-        raise ValueError(f"method={method!r} is for an Asian or a Lookback")
-    elif isinstance(contract, Option):
-        parts = option_claims(sde, contract)
-        scale = _scale(contract, parts[0], states)
+    source, embedding = _source(states, method, model, contract), None
+    if isinstance(source, Embedding):
+        embedding, parts, method = source, [source.claim], source.method
     else:
-        parts, scale = [convertible_claim(sde, contract)], contract.face
+        parts = source if isinstance(source, list) else [source]
+    scale = _scale(contract, parts[0], states)
     tolerance = Tolerance.of(rtol, atol, scale)
     request = Request(states, tolerance, options, choices, started)
     if embedding:
@@ -146,9 +142,9 @@ def price(
     if (outcome := valuation.outcome) and (translation := valuation.translation):
         plan, view = outcome.result.discretisation, translation.frame
         final, problem, dofs = plan.mesh, plan.problem, outcome.record.dofs
-        vertices = view.states(final.nodes.reshape(final.dimension, -1))
-        settings = Settings.of(outcome, vertices, translation.coordinates, view.name)
-        settings = replace(settings, method=embedding.method if embedding else None)
+        solver = outcome.result.primal.system.solver_name
+        settings = Settings.of(plan, outcome.record.steps, solver, outcome.options, view)
+        settings = replace(settings, coordinates=translation.coordinates, method=method)
         final.chart = translation.coordinates, view.name
         obstacle = outcome.obstacle or ("the domain is fixed" if choices.domain and verify else "")
     plain = replace(valuation, outcome=None)
@@ -173,6 +169,16 @@ def price(
             parts[0], valuation, embedding.states(states) if embedding else states
         ),
         _scene=scene,
+        _origin=Origin(
+            model,
+            contract,
+            states,
+            valuation.field,
+            partial(_source, states, method),
+            partial(
+                price, contract=contract, at=states.T, rtol=rtol, atol=atol, max_seconds=max_seconds
+            ),
+        ),
     )
     return warn_unless_converged(solution, obstacle)
 
@@ -202,8 +208,26 @@ def _geometry(
     return mesh, Choices(coordinates, frame, domain)
 
 
-def _scale(contract: Option, claim: Claim, states: Array) -> float:
+def _source(
+    states: Array, method: str | None, model: Model, contract: Contract
+) -> Claim | list[Claim] | Embedding:
+    """The claim to value, the two that add up to the contract, or one in other variables."""
+    if isinstance(contract, Asian | Lookback):
+        return embed(model.sde(), contract, states, method)
+    if method is not None:
+        raise ValueError(f"method={method!r} is for an Asian or a Lookback")
+    if not isinstance(contract, Option):
+        return convertible_claim(model.sde(), contract)
+    claims = option_claims(model.sde(), contract)
+    return claims if len(claims) > 1 else claims[0]
+
+
+def _scale(contract: Contract, claim: Claim, states: Array) -> float:
     """The strike or the cash amount; failing that, the payoff's size around the states."""
+    if isinstance(contract, Asian | Lookback):
+        return getattr(contract.payoff, "scale", 0.0) or float(np.abs(states[0]).max()) or 1.0
+    if not isinstance(contract, Option):
+        return contract.face
     rebate = abs(contract.barrier.rebate) if contract.barrier else 0.0
     if claim.kinks is not None:
         return (

@@ -9,15 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fempricing.adaptation import Bisection, ErrorShares, Iteration, Remeshing, Slab
+from fempricing.adaptation.discretisation import Discretisation
 from fempricing.adaptation.effectivity import total_estimate
-from fempricing.adaptation.loop import Outcome
 from fempricing.forms import Problem
+from fempricing.forms.frame import Frame
 from fempricing.meshing import Box
 from fempricing.meshing.export import write_mesh
 from fempricing.meshing.mesh import Mesh
 from fempricing.plotting.scene import Scene
 from fempricing.pricing.fields import Derivatives, Field
 from fempricing.pricing.regions import Region
+from fempricing.pricing.sensitivity import Origin
+from fempricing.pricing.vol_gradient import VolGradient, vol_gradient
 from fempricing.solvers.space import Space
 from fempricing.support.arrays import Array
 from fempricing.support.warnings import ConvergenceWarning, warn
@@ -49,20 +52,22 @@ class Settings:
     method: str | None = None
 
     @classmethod
-    def of(cls, outcome: Outcome, vertices: Array, coordinates: str, frame: str) -> "Settings":
-        plan, system = outcome.result.discretisation, outcome.result.primal.system
-        options: Any = outcome.options
+    def of(
+        cls, plan: Discretisation, steps: int, solver: str, options: Any, frame: Frame | None
+    ) -> "Settings":
+        vertices = plan.mesh.nodes.reshape(plan.mesh.dimension, -1)
+        vertices = frame.states(vertices) if frame else vertices
         return cls(
             Box(vertices.min(axis=1).tolist(), vertices.max(axis=1).tolist()),
-            coordinates,
-            frame,
+            frame.chart.name if frame else "identity",
+            frame.name if frame else "fixed",
             plan.mesh.kind,
             getattr(plan.mesh, "shape", len(plan.mesh.cells)),
             plan.degree,
             plan.scheme.name,
-            outcome.record.steps if plan.scheme.order else None,
+            steps if plan.scheme.order else None,
             plan.obstacle_method,
-            system.solver_name,
+            solver,
             plan.assembler,
             options.estimator,
             options.adaptation,
@@ -95,6 +100,7 @@ class Solution:
     _read: Callable[[str, Any], Array] = field(kw_only=True)
     _scene: Callable[[], Scene] = field(kw_only=True)
     _regions: dict[int, Region] = field(kw_only=True)
+    _origin: Origin | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         value = np.array2string(self.value, precision=10, threshold=8, separator=", ")
@@ -132,6 +138,41 @@ class Solution:
     def theta(self) -> Array:
         """The derivative in time, per year of calendar time for a price, shape (n,)."""
         return self._derivatives[2].copy()
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The full names that `sensitivity` takes."""
+        return tuple(self._origin.parameters) if self._origin else ()
+
+    def sensitivity(self, name: str) -> Array:
+        """The derivative of `value` in a parameter of the model or the contract, shape (n,).
+
+        It is the discrete tangent on the final mesh and steps, and `error` does not cover it.
+
+        Args:
+            name: as in "vol", "jumps.mean", "corr[0][1]" or "payoff.strike", or an ending such as
+                "strike". A function, a surface or a list of vols is shifted in parallel.
+        """
+        return self._priced.sensitivity(name)
+
+    def vol_gradient(
+        self, spots: Any = None, times: Any = None, *, asset: int | None = None
+    ) -> VolGradient:
+        """The derivatives of `value` in the local volatility at every knot of a table.
+
+        It takes one adjoint march for each state of `at`, however many the knots.
+
+        Args:
+            spots, times: the knots. By default a `VolSurface`'s own, or else an even table.
+            asset: under `MultiAsset`, whose volatility it is, from 0.
+        """
+        return vol_gradient(self._priced, spots, times, asset)
+
+    @property
+    def _priced(self) -> Origin:
+        if self._origin is None:
+            raise ValueError("a Problem has no named parameters: only a price has sensitivities")
+        return self._origin
 
     @property
     def exercise_region(self) -> Region:

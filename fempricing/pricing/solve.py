@@ -79,16 +79,17 @@ def solve(
     graded = with_graded_box(problem)
     outline = graded.domain.outline
     if isinstance(problem.domain, Box) or not hasattr(problem.domain, "axes"):
-        _check_names(problem, outline)
+        check_names(problem, outline)
     variables = ("x", "y", "z")[: outline.dimension]
     read = partial(checks.states, variables=variables)
     points = read("at", at)
-    tolerance = Tolerance.of(rtol, atol, _data_size(problem, outline))
+    tolerance = Tolerance.of(rtol, atol, data_size(problem, outline))
     goal = Goal(points, np.ones(points.shape[1]), tolerance, tolerance.relative, variables)
     outcome = meet_tolerance(graded, goal, options, started)
 
-    field, final = solution_field(outcome.result), outcome.result.discretisation.mesh
-    settings = Settings.of(outcome, final.nodes.reshape(len(points), -1), "identity", "fixed")
+    field, plan = solution_field(outcome.result), outcome.result.discretisation
+    final, solver = plan.mesh, outcome.result.primal.system.solver_name
+    settings = Settings.of(plan, outcome.record.steps, solver, outcome.options, None)
     window = np.array([settings.domain.lower, settings.domain.upper]).T
     scene = partial(
         Scene, variables, f"u at t = {problem.horizon:g}", window, field.covers, field.values, final
@@ -124,14 +125,14 @@ def solve(
     return warn_unless_converged(solution, outcome.obstacle)
 
 
-def _check_names(problem: Problem, mesh: Mesh) -> None:
+def check_names(problem: Problem, mesh: Mesh) -> None:
     for kind in ("dirichlet", "neumann"):
         for name in problem.conditions(kind):
             if name is not None:
                 checks.choice(f"{kind} boundary", name, mesh.boundaries)
 
 
-def _data_size(problem: Problem, mesh: Mesh) -> float:
+def data_size(problem: Problem, mesh: Mesh) -> float:
     """Roughly the largest of the initial and boundary values, and of what the sources can add."""
     x = mesh.map(mesh.cell.quadrature(4)[0])
     length = float(np.ptp(mesh.points, axis=1).max())

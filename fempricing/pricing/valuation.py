@@ -11,10 +11,10 @@ from fempricing.adaptation import ErrorShares, Iteration
 from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.loop import Outcome, meet_tolerance
 from fempricing.adaptation.options import Options
+from fempricing.adaptation.replay import Replay
 from fempricing.forms.claim import Claim
 from fempricing.forms.forward_measure import FORWARD, ForwardMeasure, forward_measure
 from fempricing.forms.paths.embedding import Embedding
-from fempricing.forms.problem import Event
 from fempricing.forms.translation import Choices, Translation, translate
 from fempricing.meshing.domain import MeshDomain
 from fempricing.meshing.mesh import Mesh
@@ -24,6 +24,7 @@ from fempricing.pricing.fields import (
     MappedField,
     Opened,
     Patchwork,
+    opening_of,
     solution_field,
 )
 from fempricing.pricing.settled import Certain, KnockedOut, has_no_noise, is_still
@@ -59,7 +60,7 @@ class Valuation:
 def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array]) -> Valuation:
     """Value the claim so that the error is within `allowed(values)`."""
     if claim.opening:
-        return _value_opened(claim, claim.opening, request, allowed)
+        return _value_opened(claim, request, allowed)
     states, tolerance, choices = request.states, request.tolerance, request.choices
     # A domain or a mesh that the user has fixed in all the variables is solved in all of them.
     fixed = len(request.options.cells or ()), getattr(request.options.mesh, "dimension", 0)
@@ -112,30 +113,11 @@ def value_claim(claim: Claim, request: Request, allowed: Callable[[Array], Array
     return replace(valuation, shares=replace(valuation.shares, truncation=truncation))
 
 
-def _value_opened(
-    claim: Claim, opening: Event, request: Request, allowed: Callable[[Array], Array]
-) -> Valuation:
+def _value_opened(claim: Claim, request: Request, allowed: Callable[[Array], Array]) -> Valuation:
     """Today's event acts on the value after it, and does not enlarge its error."""
 
-    def known(x: Array) -> Mask:
-        """The value after the event is that of a knock-in that has not been hit before it."""
-        if not (claim.partner and claim.continuous and opening.origin):
-            return np.ones(x.shape[1], dtype=bool)
-        return ~claim.is_beyond(x) | claim.is_beyond(opening.origin(x))
-
-    def update(x: Array, value: Array) -> Array:
-        if (lost := ~known(x)).any():
-            raise ValueError(
-                f"the state {x[:, np.argmax(lost)].tolist()} is knocked in, and today's dividend "
-                "takes it back across the barrier: with early exercise, leave the barrier out"
-            )
-        # A knock-in's partner counts only beyond the barrier, where the two are equal.
-        new = (
-            opening.update(x, np.array([value, value]))[0]
-            if claim.partner
-            else opening.update(x, value)
-        )
-        return np.where(claim.is_out(x), claim.rebate, new)
+    opening, known = opening_of(claim)
+    update = opening.update
 
     def completed(record: Iteration) -> Iteration:
         return replace(record, value=update(states, record.value))
@@ -153,7 +135,7 @@ def _value_opened(
     return replace(
         after,
         value=update(states, after.value),
-        field=Opened(after.field, replace(opening, update=update), known),
+        field=Opened(after.field, opening, known),
         history=tuple(map(completed, after.history)),
     )
 
@@ -231,7 +213,8 @@ def _solve(
     )
     outcome = meet_tolerance(problem, goal, options, request.started)
     record = completed(outcome.record)
-    field = Patchwork([settled.field, FramedField(solution_field(outcome.result), frame)])
+    own = FramedField(solution_field(outcome.result), translation, Replay.of(outcome.result))
+    field = Patchwork([settled.field, own])
     return Valuation(
         record.value,
         record.shares,

@@ -103,9 +103,8 @@ class CellMatrices(Algebra):
         return self.masses.scales[:, None, None] * (change @ self.masses.shapes) - z @ operator
 
     def invert_held(self, operator: Array, shift: float, held: Any) -> Inverse:
-        """With the solution all but zero at the `held` nodes, in place of the fixed ones."""
-        local = operator + shift * self.masses.matrices()
-        diagonal = np.einsum("mii->mi", local)
-        diagonal += 1e4 * np.abs(diagonal) * held[self.space.dofs]
-        solve = self.free_solver.factorise(local, self.masses, 0.0)
-        return lambda b, transposed, _: solve(b, transposed)
+        """With the solution zero at the `held` nodes, in place of the fixed ones."""
+        local, own = operator + shift * self.masses.matrices(), held[self.space.dofs]
+        kept = ~(own[:, :, None] | own[:, None]) | np.eye(own.shape[1], dtype=bool)
+        solve = self.free_solver.factorise(local * kept, self.masses, 0.0)
+        return lambda b, transposed, _: solve(np.where(held, 0, b), transposed)

@@ -88,6 +88,12 @@ class Assembler:
     def at_quadrature(self, u: Array) -> Array:
         return u[self.space.dofs] @ self._basis.T
 
+    def jets(self, u: Array) -> Array:
+        """The values and the gradients at the quadrature points, shape (d + 1, m, q)."""
+        jets = np.einsum("qan,mn->amq", self._jets, u[self.space.dofs])
+        jets[1:] = np.einsum("ai...,a...->i...", self._inverse, jets[1:])
+        return jets
+
     def load(self, values: Array) -> Array:
         """∫ f φᵢ from f's values at the quadrature points `x`."""
         return self.space.gather((values * self.dx) @ self._basis)

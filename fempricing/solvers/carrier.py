@@ -15,12 +15,14 @@ from fempricing.support.arrays import Array, Indices, PointFunction, invert
 
 _BISECTIONS = 24
 _CHUNK = 2**15
+_EXTRA_POINTS = {1: 16, 2: 3, 3: 0}
 
 
 class Carrier:
     """u → ∫ capacity·factor·u(move(x)) φᵢ over the given cells, for factor(x, move(x)).
 
-    A point that is moved out of the mesh stops on its boundary.
+    A point that is moved out of the mesh stops on its boundary. An `exact` rule is dearer, and suits
+    a map that is far from linear on a cell.
     """
 
     def __init__(
@@ -29,9 +31,11 @@ class Carrier:
         cells: Indices,
         move: PointFunction,
         factor: Callable[[Array, Array], Any] | None = None,
+        exact: bool = False,
     ) -> None:
         space, mesh = system.space, system.space.mesh
-        rule = cut_rule(mesh, cells, move, space.degree + 1 + (mesh.dimension < 3))
+        count = space.degree + 1 + (mesh.dimension < 3) + exact * _EXTRA_POINTS[mesh.dimension]
+        rule = cut_rule(mesh, cells, move, count, exact)
         x, jacobian = mesh.map_points(rule.cells, rule.reference)
         if mesh.affine:
             volumes = system.assembler.dx.sum(axis=1)[rule.cells] / mesh.cell.quadrature(2)[1].sum()

@@ -8,6 +8,7 @@ from fempricing.support.arrays import Array
 
 class History:
     def __init__(self, length: int) -> None:
+        self.length = length
         self._kept: deque[tuple[float, Array]] = deque(maxlen=length)
 
     def __len__(self) -> int:

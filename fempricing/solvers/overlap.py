@@ -17,6 +17,7 @@ from fempricing.meshing.tensor import TensorMesh
 from fempricing.support.arrays import Array, Indices, PointFunction, invert
 
 _SLIVER = 1e-9
+_BISECTIONS = 44
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,16 @@ class Rule:
     weights: Array
 
 
-def cut_rule(mesh: Mesh, cells: Indices, move: PointFunction, count: int) -> Rule:
+def cut_rule(
+    mesh: Mesh, cells: Indices, move: PointFunction, count: int, bisected: bool = False
+) -> Rule:
     """With `count` points an axis on each piece of the given cells.
 
+    On a tensor mesh the cuts can be `bisected` instead, for a map that is far from linear.
     Curved cells, and simplices whose image leaves the mesh, are not cut: they get more points.
     """
     if isinstance(mesh, TensorMesh):
-        return _by_axes(mesh, cells, move, count)
+        return _by_axes(mesh, cells, move, count, bisected)
     d = mesh.dimension
     owners, corners = _pieces(mesh, cells[~mesh.curved[cells] & mesh.cell.simplex], move)
     volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
@@ -52,7 +56,20 @@ def cut_rule(mesh: Mesh, cells: Indices, move: PointFunction, count: int) -> Rul
     )
 
 
-def _by_axes(mesh: TensorMesh, cells: Indices, move: PointFunction, count: int) -> Rule:
+def _crossings(
+    mesh: TensorMesh, cells: Indices, reference: Array, move: PointFunction, k: int, faces: Array
+) -> Array:
+    """Where on the lines along an axis through the points the image reaches those faces."""
+    reference[k] = 0
+    for n in range(1, _BISECTIONS):
+        reference[k] += 0.5**n
+        reference[k] -= 0.5**n * (move(mesh.map_points(cells, reference)[0])[k] > faces)
+    return reference[k]
+
+
+def _by_axes(
+    mesh: TensorMesh, cells: Indices, move: PointFunction, count: int, bisected: bool
+) -> Rule:
     """One axis after another, each cut on the line through the points of those before it."""
     nodes, factors = gauss(count)
     reference, weights = np.full((mesh.dimension, len(cells)), 0.5), np.ones(len(cells))
@@ -67,6 +84,9 @@ def _by_axes(mesh: TensorMesh, cells: Indices, move: PointFunction, count: int) 
         rank = np.arange(len(lines)) - (np.cumsum(pieces) - pieces)[lines]
         crossings = axis[np.maximum(first[lines] + rank - 1, 0)] - low[lines]
         starts = np.where(rank > 0, crossings, 0) / length[lines]
+        if bisected and (cut := np.flatnonzero(rank > 0)).size:
+            own, faces = lines[cut], (crossings + low[lines])[cut]
+            starts[cut] = _crossings(mesh, cells[own], reference[:, own], move, k, faces)
         widths = np.where(rank + 1 < pieces[lines], np.roll(starts, -1), 1) - starts
         weights = np.outer(weights[lines] * widths, factors).ravel()
         lines = np.repeat(lines, count)

@@ -4,7 +4,7 @@ import copy
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -184,6 +184,22 @@ class System:
         return HIERARCHICAL if self.jumps and self.jumps.direct else self.algebra.name
 
     @property
+    def components(self) -> Sequence["System"]:
+        """One for each unknown."""
+        return [self]
+
+    @property
+    def has_varying_data(self) -> bool:
+        """Whether the source or a boundary datum, other than an open side's, may depend on t."""
+        data = [self.problem.source, *(datum for _, datum, _ in (*self._dirichlet, *self._neumann))]
+        return self.data_varies and any(map(callable, data))
+
+    @property
+    def separates(self) -> bool:
+        """Whether the exponential is a product over the axes."""
+        return isinstance(self.algebra, Separable)
+
+    @property
     def lags(self) -> bool:
         """The first steps of a leg have nothing to extrapolate from."""
         return self._lags and len(self.history) > 1
@@ -254,6 +270,13 @@ class System:
 
         return local + self.algebra.assemble(CoefficientForm(matrix), t)
 
+    def open_side_terms(self, t: float, u: Array) -> Array:
+        """What the open sides add to A u − F."""
+        local = np.zeros_like(self.matrices(t))
+        for side in self._open:
+            side.add_to(self.algebra, local, t)
+        return self.algebra.multiply(local, u, False) - sum(side.load(t) for side in self._open)
+
     def forcing(self, t: float) -> Array:
         """F(t)."""
         return self._data(t)[0]
@@ -273,7 +296,7 @@ class System:
         return self._recall("factors", key, lambda _: self.invert(self.matrices(t), shift))
 
     def invert(self, matrices: Array, shift: complex, held: Mask | None = None) -> Inverse:
-        """Of shift·M + A. Solutions vanish at the fixed nodes, or nearly at the `held` ones."""
+        """Of shift·M + A. Solutions vanish at the fixed nodes, or else at the `held` ones."""
         algebra, jumps = self.algebra, self.jumps
         if jumps and jumps.direct:
             pinned = np.isin(np.arange(self.space.size), self.fixed) if held is None else held

@@ -23,6 +23,7 @@ from fempricing.adaptation.slab import Slab
 from fempricing.meshing.cells import Cell, lagrange
 from fempricing.solvers.matrix_free.lines import along
 from fempricing.solvers.space import Space, transfer
+from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 
 _MOST_ASSEMBLIES = 8
@@ -34,7 +35,7 @@ def _surplus(cell: Cell, degree: int) -> Array:
     return np.eye(high.size) - transfer(high, low) @ transfer(low, high)
 
 
-def _surpluses(u: Array, space: Space) -> Array:
+def surpluses(u: Array, space: Space) -> Array:
     """u − Iu for nodal values on the last axis, with I lowering the degree along each direction."""
     if (directions := len(space.mesh.parts)) == 1:
         return (u @ _surplus(space.mesh.cell, space.degree))[None]
@@ -65,8 +66,8 @@ def _at_horizon(result: Estimate, importance: Array) -> Array:
     if plan.problem.constrained:
         values = primal.space.values(primal.trajectory.final, result.hosts, result.reference)
         found += importance @ snapping(enriched, values)
-    surpluses = _surpluses(enriched.local(result.hosts), enriched.space)
-    own = np.abs(surpluses @ sampling(enriched.space.element))
+    left = surpluses(enriched.local(result.hosts), enriched.space)
+    own = np.abs(left @ sampling(enriched.space.element))
     for row, values in zip(found, own.max(axis=2) * importance, strict=True):
         np.add.at(row, result.hosts, values)
     return found
@@ -75,17 +76,23 @@ def _at_horizon(result: Estimate, importance: Array) -> Array:
 def _residuals(result: Estimate, k: int, dual: Frames) -> tuple[Array, Array]:
     """In leg k: the ends of some periods, and the residuals (directions, cells, periods)."""
     plan, system = result.discretisation, result.enriched.systems[k]
-    space, rich, legs = result.primal.systems[k].space, system.space, plan.schedule.legs
-    u = result.enriched.trajectory.snapshots[k]()
+    u, legs = result.enriched.trajectory.snapshots[k](), plan.schedule.legs
+    span = plan.problem.horizon / min(len(legs), _MOST_ASSEMBLIES)
+    t = span * (legs[k].middle // span + 0.5)
+    return dual.times[1:], weighted_residuals(system, t, u, result.primal.systems[k].space, dual)
+
+
+def weighted_residuals(system: System, t: float, u: Array, space: Space, dual: Frames) -> Array:
+    """From the enriched states u and the adjoint on the `space`, at the same times, with A(t)."""
+    rich = system.space
     mean = ((u[1:] + u[:-1]) / 2)[:, rich.dofs].swapaxes(0, 1)
     z = dual.states[:, space.dofs].swapaxes(0, 1) @ transfer(space.element, rich.element)
-    span = plan.problem.horizon / min(len(legs), _MOST_ASSEMBLIES)
     residual = system.residuals(
-        span * (legs[k].middle // span + 0.5),
+        t,
         np.diff(z, axis=1),
         np.diff(dual.times)[:, None] * (z[:, 1:] + z[:, :-1]) / 2,
     )
-    return dual.times[1:], np.einsum("kmtb,mtb->kmt", _surpluses(mean, rich), residual)
+    return np.einsum("kmtb,mtb->kmt", surpluses(mean, rich), residual)
 
 
 def _contact_residuals(result: Estimate, k: int, dual: Frames) -> tuple[Array, Array]:
@@ -101,5 +108,5 @@ def _contact_residuals(result: Estimate, k: int, dual: Frames) -> tuple[Array, A
         for array in (np.diff(z, axis=0, append=z[-1:]), steps * z, u[..., rich.dofs])
     )
     residual = system.residuals(leg.middle, change, z)
-    sizes = np.abs((_surpluses(u, rich) * residual).sum(axis=3))
+    sizes = np.abs((surpluses(u, rich) * residual).sum(axis=3))
     return dual.times, sizes.reshape(*sizes.shape[:2], count, -1).sum(axis=3)

@@ -13,6 +13,7 @@ from fempricing.adaptation.strategies.marking import doerfler, pieces_for
 from fempricing.meshing.domain import Domain
 from fempricing.meshing.mesh import Mesh
 from fempricing.support import checks
+from fempricing.support.arrays import Array
 
 
 class Fixed(Strategy):
@@ -31,21 +32,29 @@ class Uniform(Strategy):
         yield replace(plan, mesh=plan.mesh.refined(np.full(plan.mesh.parts.max() + 1, 2)))
 
 
-class Greedy(Uniform):
+class Greedy(Strategy):
     """The fewest cuts that are predicted to meet the tolerance. A tensor mesh stays one."""
 
     def candidates(
         self, plan: Discretisation, slabs: Sequence[Slab], reduction: float, budget: float
     ) -> Iterator[Discretisation]:
-        mesh, (slab,) = plan.mesh, slabs
-        shares = contributions(slab.indicators, len(mesh.parts))
-        if not (np.isfinite(shares).all() and shares.any()):
-            yield from super().candidates(plan, slabs, reduction, budget)
-            return
-        # Far from the tolerance, the indicators of a corner singularity would mislead.
-        reduction = reduction if mesh.kind == "tensor" else min(reduction, 60)
-        for aim in (reduction, *(r for r in (30, 8, 3, 1.5) if r < reduction)):
-            yield replace(plan, mesh=mesh.refined(pieces_for(mesh, shares, aim, rate(slab))))
+        (slab,) = slabs
+        shares = contributions(slab.indicators, len(plan.mesh.parts))
+        return greedily(plan, shares, reduction, rate(slab))
+
+
+def greedily(
+    plan: Discretisation, shares: Array, reduction: float, order: int
+) -> Iterator[Discretisation]:
+    """For indicators (directions, cells) of this order in the cells' size."""
+    mesh = plan.mesh
+    if not (np.isfinite(shares).all() and shares.any()):
+        yield from Uniform().candidates(plan, (), reduction, np.inf)
+        return
+    # Far from the tolerance, the indicators of a corner singularity would mislead.
+    reduction = reduction if mesh.kind == "tensor" else min(reduction, 60)
+    for aim in (reduction, *(r for r in (30, 8, 3, 1.5) if r < reduction)):
+        yield replace(plan, mesh=mesh.refined(pieces_for(mesh, shares, aim, order)))
 
 
 @dataclass(frozen=True)

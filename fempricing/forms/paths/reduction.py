@@ -147,8 +147,9 @@ def _remaining(dates: Array, amounts: Array) -> TimeFunction:
     return lambda t: sums[np.searchsorted(dates, np.asarray(t), side="right")]
 
 
-def _claim(sde: SDE, payoff: StrikePayoff, maturity: float) -> Claim:
-    return Claim(sde, payoff, maturity, (Level(Basket([1.0]), payoff.strike),))
+def _claim(sde: SDE, payoff: StrikePayoff, contract: Asian) -> Claim:
+    kinks = (Level(Basket([1.0]), payoff.strike),)
+    return Claim(sde, payoff, contract.maturity, kinks, steps=contract.dates)
 
 
 def _over_spot(sde: SDE, contract: Asian, method: str) -> Embedding:
@@ -180,9 +181,9 @@ def _geometric(sde: SDE, contract: Asian, method: str, share: Power) -> Embeddin
 
     own = _powered(sde, "A/S" if floating else "A", weight, by_share=floating)
     if isinstance(contract.payoff, StrikePayoff):
-        return Embedding(method, sde, _claim(own, contract.payoff, maturity), variable)
+        return Embedding(method, sde, _claim(own, contract.payoff, contract), variable)
     return Embedding(
-        method, sde, _claim(own, _floating(contract.payoff), maturity), variable, share
+        method, sde, _claim(own, _floating(contract.payoff), contract), variable, share
     )
 
 
@@ -219,5 +220,5 @@ def _arithmetic(
     in_shares = (
         replace(payoff, strike=1.0) if isinstance(payoff, StrikePayoff) else _floating(payoff)
     )
-    claim = _claim(own, in_shares, maturity)
+    claim = _claim(own, in_shares, contract)
     return Embedding(method, sde, claim, variable, Power(0.0, 1.0, 0) if digital else share)

@@ -7,7 +7,7 @@ of each axis's diffusion, M is the identity and the diffusion is diagonal (Lynch
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ class Flow(NamedTuple):
     """Exact at its end, but for a relative `rounding` error. Before, the forcing is rough."""
 
     state: Callable[[float], Array]
+    """After a fraction of the time."""
     rounding: float
 
 
@@ -59,6 +60,7 @@ class Separable(Algebra):
         held = np.zeros(self.space.size, dtype=bool)
         held[fixed] = True
         self._free = free_nodes(held.reshape(self._shape))
+        self._propagator: tuple[Any, Any] | None = None
 
     @property
     def name(self) -> str:
@@ -144,10 +146,22 @@ class Separable(Algebra):
         self, operator: Array, transposed: bool, load: Array, forcing: Array, time: float
     ) -> Flow:
         """Of M u′ + A u = forcing from M u = load: exp(−t M⁻¹A) is a product over the axes."""
+        key = operator.tobytes(), transposed, forcing.tobytes(), f"{time:.13e}"
+        if self._propagator is None or self._propagator[0] != key:  # even legs share one
+            self._propagator = key, self._propagated(operator, transposed, forcing, time)
+        modes, steps, driven, stiffness = self._propagator[1]
+        start = along_each([each.T for each in modes], load.reshape(self._shape))
+
+        def state(fraction: float) -> Array:
+            return (along_each(steps(fraction), start) + fraction * driven).ravel()
+
+        # The slow modes are known only to a rounding error of the fastest.
+        return Flow(state, np.finfo(float).eps * stiffness)
+
+    def _propagated(self, operator: Array, transposed: bool, forcing: Array, time: float) -> Any:
+        """The modes, the steps from them to the nodes, what the forcing adds, and the stiffness."""
         modes, values, rests = self._diagonalised(operator, 1 / time)
-        start, push = (
-            along_each([each.T for each in modes], b.reshape(self._shape)) for b in (load, forcing)
-        )
+        push = along_each([each.T for each in modes], forcing.reshape(self._shape))
         generators = [np.diag(each) for each in values]
         for k, rest in rests:
             generators[k] = generators[k] + (rest.T if transposed else rest)
@@ -160,13 +174,12 @@ class Separable(Algebra):
             rates = reduce(np.add.outer, values) + 1e-100
             pushed = -np.expm1(-time * rates) / rates * push
 
-        def state(t: float) -> Array:
-            steps = [each @ expm(-t * b) for each, b in zip(modes, generators, strict=True)]
-            return (along_each(steps, start) + t / time * driven).ravel()
+        @cache
+        def steps(fraction: float) -> list[Array]:
+            pairs = zip(modes, generators, strict=True)
+            return [each @ expm(-fraction * time * b) for each, b in pairs]
 
-        driven = along_each(modes, pushed)
-        # The slow modes are known only to a rounding error of the fastest.
-        return Flow(state, np.finfo(float).eps * stiffness)
+        return modes, steps, along_each(modes, pushed), stiffness
 
     def residuals(self, operator: Array, change: Array, z: Array) -> Array:
         """Terms on the faces are left out."""

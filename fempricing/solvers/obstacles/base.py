@@ -27,6 +27,8 @@ class Method(ABC):
         """−1 where u is on the lower obstacle, 1 where it is on the upper, and otherwise 0."""
         self.defect = 0.0
         """The most by which any step has missed complementarity, in units of u."""
+        self.unprojected: tuple[Array, Array] | None = None
+        """What A and shift·M acted on in the last step's equation, if that was not u."""
 
     @abstractmethod
     def solve(self, shift: float, t: float, load: Array, lower: Array, upper: Array) -> Array:

@@ -24,7 +24,9 @@ class Splitting(Method):
 
     def solve(self, shift: float, t: float, load: Array, lower: Array, upper: Array) -> Array:
         pushed = load + self.system.algebra.mass(self._multiplier)
-        free = self.system.unconstrained(shift, t, pushed) - self._multiplier / shift
+        trial = self.system.unconstrained(shift, t, pushed)
+        free = trial - self._multiplier / shift
+        self.unprojected = trial, free
         u = np.minimum(np.maximum(free, lower), upper)
         self._multiplier = shift * (u - free)
         self.side = np.sign(free - u).astype(np.int8)

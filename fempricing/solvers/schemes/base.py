@@ -77,9 +77,12 @@ class Accuracy:
     watched: Indices | slice = field(default_factory=lambda: slice(None))
     quadrature: float = 0.0
     """The error allowed in integrating what events leave."""
+    volumes: Array | None = None
+    """For a density, the nodes' weights in the L¹ norm, which the Krylov iteration then uses."""
 
     def part(self, fraction: float) -> "Accuracy":
-        return Accuracy(fraction * self.tolerance, quadrature=fraction * self.quadrature)
+        quadrature = fraction * self.quadrature
+        return Accuracy(fraction * self.tolerance, quadrature=quadrature, volumes=self.volumes)
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,23 @@ class Arrival:
     steps: int
     frames: Sequence[tuple[float, Array]] = ()
     """Times and states of the steps next to those fractions, and of the last three."""
+
+
+class TransposedSolve:
+    """Solves with the transposes of a system's steps, which are asked for from last to first."""
+
+    def __init__(self, system: System) -> None:
+        self.adjoint = system.adjoint()
+        self.mirrored = system.problem.horizon
+
+    def __call__(self, shift: float, t: float, goal: Array) -> Array:
+        """The z with (shift·M + A(t))ᵀ z = goal."""
+        z = self.adjoint.solver(shift, self.mirrored - t)(goal)
+        self.found(t, z)
+        return z
+
+    def found(self, t: float, z: Array) -> None:
+        """Told of the multiplier z of each stage's equation."""
 
 
 class Scheme(ABC):
@@ -126,6 +146,19 @@ class Stepper(Scheme):
         self, system: System, load: Array, leg: Leg, tolerance: float
     ) -> Iterator[tuple[Array, float]]:
         """The state after each step, and the error that its iteration left."""
+
+    def stages(
+        self, system: System, load: Array, leg: Leg, tolerance: float
+    ) -> Iterator[tuple[float, Array]]:
+        """The time and the state of every implicit equation, which may be several in a step."""
+        for t, (state, _) in zip(leg.times, self.steps(system, load, leg, tolerance), strict=True):
+            yield t, state
+
+    @abstractmethod
+    def transposed(
+        self, system: System, goal: Array, leg: Leg, tolerance: float, solve: TransposedSolve
+    ) -> Array:
+        """The z for which z·load is what the load adds to goal·(the last state), to rounding."""
 
     def advance(
         self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array

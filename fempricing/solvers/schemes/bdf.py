@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fempricing.solvers.schemes.base import Leg, Stepper
+from fempricing.solvers.schemes.base import Leg, Stepper, TransposedSolve
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 
@@ -39,6 +39,18 @@ class BDF(Stepper):
             state = system.implicit(shift, t, history[n] @ loads)
             loads[(n + 1) % self.order] = system.mass(state)
             yield state, 0.0
+
+    def transposed(
+        self, system: System, goal: Array, leg: Leg, tolerance: float, solve: TransposedSolve
+    ) -> Array:
+        owed = np.zeros((self.order, len(goal)))  # the multipliers of the latest loads
+        for n, weights in reversed(
+            list(enumerate(self._weights(leg.sizes, system.problem.constrained)))
+        ):
+            owed[:-1], owed[-1] = owed[1:].copy(), 0
+            owed -= np.outer(weights[1:], solve(float(weights[0]), leg.times[n], goal))
+            goal = system.mass(owed[0])
+        return owed[0]
 
     def _weights(self, sizes: Array, constrained: bool) -> Array:
         """Of uₙ, uₙ₋₁, … in p′(tₙ), for each step.

@@ -5,13 +5,14 @@ step is that of the rest of the form. Beside an inflow boundary the order is at 
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from fempricing.forms.problem import Flow
 from fempricing.solvers.feet import Feet
 from fempricing.solvers.rates import MassSolver
-from fempricing.solvers.schemes.base import Leg
+from fempricing.solvers.schemes.base import Leg, TransposedSolve
 from fempricing.solvers.schemes.bdf import BDF, backward_difference
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
@@ -34,21 +35,59 @@ class Characteristics(BDF):
     def steps(
         self, system: System, load: Array, leg: Leg, tolerance: float
     ) -> Iterator[tuple[Array, float]]:
-        feet = Feet(system)
         if system.transposed:
-            yield from _adjoint_steps(system, feet, load, leg)
+            yield from _adjoint_steps(system, Feet(system), load, leg)
             return
-        start = leg.within(0.0)[0]
-        states = deque([MassSolver(system, start).state(load, system.boundary(start))], self.order)
+        states = deque([self._start(system, load, leg.within(0.0)[0])], self.order)
+        carried = self._carried(system)
         try:
-            for n, weights in enumerate(self._weights(leg.sizes, system.problem.constrained)):
-                lags = np.cumsum(leg.sizes[n::-1][: np.count_nonzero(weights) - 1])
-                load, own = _history(system, feet, states, leg.times[n], lags, weights)
-                system.add_reaction(own)
-                states.appendleft(system.implicit(float(weights[0]), leg.times[n], load))
+            for t, lags, weights in self._stencils(system, leg):
+                load = carried(states, t, lags, weights)
+                states.appendleft(system.implicit(float(weights[0]), t, load))
                 yield states[0], 0.0
         finally:
-            system.add_reaction(None)
+            self._finish(system)
+
+    def transposed(
+        self, system: System, goal: Array, leg: Leg, tolerance: float, solve: TransposedSolve
+    ) -> Array:
+        if not isinstance(system.problem.transport, Flow):
+            raise ValueError(
+                f"scheme={self.name!r} has no transpose where characteristics may come in; "
+                "use 'radau'"
+            )
+        feet, goals = Feet(system), np.zeros((self.order, len(goal)))
+        goals[0] = goal
+        for t, lags, weights in self._stencils(system, leg)[::-1]:
+            z = solve(float(weights[0]), t, goals[0])
+            goals = np.vstack([goals[1:], 0 * goal])
+            for k, carrier in enumerate(feet.upstream(t, lags).carriers):
+                goals[k] -= weights[k + 1] * carrier.transposed(z)
+        return MassSolver(system, leg.within(0.0)[0]).state(goals[0], 0 * goal)
+
+    def _stencils(self, system: System, leg: Leg) -> list[tuple[float, Array, Array]]:
+        """Each step's time, how long before it the earlier states are, and their weights."""
+        return [
+            (leg.times[n], np.cumsum(leg.sizes[n::-1][: np.count_nonzero(weights) - 1]), weights)
+            for n, weights in enumerate(self._weights(leg.sizes, system.problem.constrained))
+        ]
+
+    def _start(self, system: System, load: Array, t: float) -> Array:
+        return MassSolver(system, t).state(load, system.boundary(t))
+
+    def _carried(self, system: System) -> Callable[[deque[Array], float, Array, Array], Array]:
+        """(the earlier states, and a stencil) → the step's load."""
+        feet = Feet(system)
+
+        def load(states: deque[Array], t: float, lags: Array, weights: Array) -> Array:
+            found, reaction = _history(system, feet, states, t, lags, weights)
+            system.add_reaction(reaction)
+            return found
+
+        return load
+
+    def _finish(self, system: System) -> None:
+        system.add_reaction(None)
 
 
 def _history(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from fempricing.solvers.schemes.base import Leg, Stepper
+from fempricing.solvers.schemes.base import Leg, Stepper, TransposedSolve
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 
@@ -20,3 +20,11 @@ class ImplicitEuler(Stepper):
             state = system.implicit(1 / step, t, load / step)
             load = system.mass(state)
             yield state, 0.0
+
+    def transposed(
+        self, system: System, goal: Array, leg: Leg, tolerance: float, solve: TransposedSolve
+    ) -> Array:
+        for t, step in zip(leg.times[::-1], leg.sizes[::-1].tolist(), strict=True):
+            z = solve(1 / step, t, goal) / step
+            goal = system.mass(z)
+        return z

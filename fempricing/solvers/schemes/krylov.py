@@ -19,6 +19,8 @@ _UNWATCHED = 100
 """Away from the watched dofs, the state may still change by this many tolerances."""
 _OVERFLOW = 1e140
 _RELAXATION = 1.5
+_RANGE = 12.0
+"""The largest ratio of two times that share a basis."""
 
 
 class Krylov(Scheme):
@@ -35,7 +37,8 @@ class Krylov(Scheme):
     def advance(
         self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array
     ) -> Arrival:
-        if isinstance(system.algebra, Separable):
+        if system.separates:
+            assert isinstance(system.algebra, Separable)
             return _by_axes(system, system.algebra, load, leg.length, fractions)
         done, piece, error = 0.0, 1.0, 0.0
         pieces: list[Callable[[], Array]] = []
@@ -43,7 +46,7 @@ class Krylov(Scheme):
             asked = accuracy if piece == 1 else accuracy.part(piece)
             if hurried := done > 0 and system.deadline.passed:
                 piece = 1 - done
-            arnoldi = _Arnoldi(system, load, piece * leg.length)
+            arnoldi = _Arnoldi(system, load, np.array([piece * leg.length]))
             if not arnoldi.converge(asked):
                 if piece > 1 / _MOST_PIECES and not hurried:
                     piece /= 4
@@ -57,6 +60,26 @@ class Krylov(Scheme):
                 break
             load = system.mass(arnoldi.state)
         return Arrival(arnoldi.state, error, lambda: np.vstack([f() for f in pieces]), len(pieces))
+
+    def through(
+        self, system: System, load: Array, times: Array, accuracy: Accuracy
+    ) -> tuple[list[Array], float]:
+        """The states at several rising times, and their error. One basis serves a range of times."""
+        states: list[Array] = []
+        error, done = 0.0, 0.0
+        while len(states) < len(times):
+            ahead = times[len(states) :] - done
+            some = ahead[ahead <= _RANGE * ahead[0]]
+            asked = accuracy.part(len(some) / len(times))
+            shared = len(some) > 1 and not system.separates
+            if shared and (arnoldi := _Arnoldi(system, load, some)).converge(asked):
+                states, error = [*states, *arnoldi.states], error + arnoldi.error
+            else:
+                leg = Leg(0.0, float(ahead[0]), 1)
+                arrival = self.advance(system, load, leg, accuracy.part(1 / len(times)), times[:0])
+                states, error = [*states, arrival.state], error + arrival.error
+            load, done = system.mass(states[-1]), times[len(states) - 1]
+        return states, error
 
 
 def _lifted(system: System, load: Array) -> tuple[Array, Array, Array]:
@@ -72,11 +95,11 @@ def _by_axes(
 ) -> Arrival:
     lifting, load, forcing = _lifted(system, load)
     flow = algebra.flow(system.matrices(0.0), system.transposed, load, forcing, time)
-    state = lifting + flow.state(time)
+    state = lifting + flow.state(1.0)
     return Arrival(
         state,
         flow.rounding * np.abs(state).max(),
-        lambda: lifting + np.array([flow.state(t) for t in time * fractions]),
+        lambda: lifting + np.array([flow.state(f) for f in fractions.tolist()]),
         1,
     )
 
@@ -87,12 +110,13 @@ class _Arnoldi:
     Constant forcing joins the state as one more component that stays at 1.
     """
 
-    def __init__(self, system: System, load: Array, time: float) -> None:
-        self._system, self._time = system, time
+    def __init__(self, system: System, load: Array, times: Array) -> None:
+        self._system, self._times = system, times
+        time = math.sqrt(times[0] * times[-1])
         self._shift = 2.0 ** round(math.log2(12 / time))  # rounded, so that legs share factors
         self._solve = system.solver(self._shift, 0.0)
         self._lifting, load, forcing = _lifted(system, load)
-        first = self._solve(self._shift * load + forcing, 0.1)
+        self._first = first = self._solve(self._shift * load + forcing, 0.1)
         self._push, unit = np.zeros_like(first), 0.0
         if forcing.any():
             # A large unit for the extra component keeps Z nearly block diagonal.
@@ -110,7 +134,11 @@ class _Arnoldi:
         self.magnitude = np.abs(first).max()
         if not math.isfinite(self.magnitude + self._norm):
             raise OverflowError("the solution or its coefficients overflow on this domain")
-        self.state, self.error = self._lifting, 0.0
+        self.states, self.error = np.tile(self._lifting, (len(times), 1)), 0.0
+
+    @property
+    def state(self) -> Array:
+        return self.states[-1]
 
     def _normalise(self, j: int) -> float:
         vector, load = self._basis[j], self._loads[j]
@@ -139,42 +167,56 @@ class _Arnoldi:
             )
             self._exhausted = self._hessenberg[j, j - 1] < 1e-15
 
-    def _state(self, size: int) -> Array:
+    def _states(self, size: int) -> Array:
         inverse = np.linalg.inv(self._hessenberg[:size, :size])
-        exponential = expm(self._time * self._shift * (np.eye(size) - inverse))
-        return self._lifting + self._norm * (exponential @ inverse[:, 0]) @ self._basis[:size, :-1]
+        generator, weights, last = self._shift * (np.eye(size) - inverse), [inverse[:, 0]], 0.0
+        for step in np.diff(self._times, prepend=0).tolist():
+            if abs(step - last) > 1e-14 * self._times[-1]:
+                exponential, last = expm(step * generator), step
+            weights.append(exponential @ weights[-1])
+        return self._lifting + self._norm * np.array(weights[1:]) @ self._basis[:size, :-1]
 
     def converge(self, accuracy: Accuracy) -> bool:
         """Grow the basis until the state changes by less than the tolerance."""
         if self._exhausted:
             return True
-        tolerance = max(accuracy.tolerance, _NOISE * self.magnitude)
-        size = int(np.clip(1.8 * math.log10(self.magnitude / tolerance + 1), 6, 24))
+        volumes = accuracy.volumes
+        magnitude = self.magnitude if volumes is None else volumes @ np.abs(self._first)
+        tolerance = max(accuracy.tolerance, _NOISE * magnitude)
+        size = int(np.clip(1.8 * math.log10(magnitude / tolerance + 1), 6, 24))
+        size = round(size * (self._times[-1] / self._times[0]) ** 0.25)
         previous, self.error = None, math.inf
         with np.errstate(all="ignore"):  # a stray Ritz value can overflow one iterate
             while size <= _LARGEST_BASIS:
                 self._extend(size)
-                state = self._state(self._size)
+                states = self._states(self._size)
                 if self._exhausted:
-                    self.state, self.error = state, 0.0
+                    self.states, self.error = states, 0.0
                     return True
                 if previous is not None:
-                    changes = np.abs(state - previous)
-                    watched = float(changes[accuracy.watched].max())
-                    if (change := max(changes.max() / _UNWATCHED, watched)) < self.error:
-                        self.state, self.error = state, change
-                    elif self.error < 1e-11 * np.abs(self.state).max():
+                    changes = np.abs(states - previous)
+                    if volumes is None:
+                        watched = float(changes[:, accuracy.watched].max())
+                        change, largest = (
+                            max(changes.max() / _UNWATCHED, watched),
+                            np.abs(self.state).max(),
+                        )
+                    else:
+                        change, largest = float((changes @ volumes).max()), magnitude
+                    if change < self.error:
+                        self.states, self.error = states, change
+                    elif self.error < 1e-11 * largest:
                         return True  # stalled at the level of rounding
                 if self.error <= tolerance:
                     return True
-                previous, size = state, size + max(2, size // 6)
+                previous, size = states, size + max(2, size // 6)
         return False
 
     def sampler(self, fractions: Array) -> Callable[[], Array]:
         """Gives the states, roughly, at these fractions of the time, and keeps no more."""
         size = self._size if len(fractions) else 0
         basis, hessenberg = self._basis[:size, :-1].copy(), self._hessenberg[:size, :size].copy()
-        times, norm, lifting = self._time * self._shift * fractions, self._norm, self._lifting
+        times, norm, lifting = self._times[-1] * self._shift * fractions, self._norm, self._lifting
 
         def states() -> Array:
             ritz, vectors = np.linalg.eig(hessenberg)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fempricing.solvers.schemes.base import Leg, Stepper
+from fempricing.solvers.schemes.base import Leg, Stepper, TransposedSolve
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array
 
@@ -33,34 +33,67 @@ class Radau(Stepper):
     def steps(
         self, system: System, load: Array, leg: Leg, tolerance: float
     ) -> Iterator[tuple[Array, float]]:
-        for step, *times in zip(leg.sizes.tolist(), *map(leg.within, _NODES), strict=True):
-            state, error = _step(system, load, times, step, tolerance / leg.steps)
-            load = system.mass(state)
-            yield state, error
+        return ((u[-1], error) for _, u, error in _collocated(system, load, leg, tolerance))
+
+    def stages(
+        self, system: System, load: Array, leg: Leg, tolerance: float
+    ) -> Iterator[tuple[float, Array]]:
+        for times, states, _ in _collocated(system, load, leg, tolerance):
+            yield from zip(times, states, strict=True)
+
+    def transposed(
+        self, system: System, goal: Array, leg: Leg, tolerance: float, solve: TransposedSolve
+    ) -> Array:
+        for step, times in _steps(leg)[::-1]:
+            mirrored = [solve.mirrored - t for t in times]
+            residual, allowed = np.outer([0, 0, 1], goal), step * tolerance / leg.steps
+            multipliers, error = _solved(solve.adjoint, residual, mirrored, step, allowed)
+            system.algebra.defect += max(error - allowed, 0) / step
+            for t, multiplier in zip(times[::-1], multipliers[::-1], strict=True):
+                solve.found(t, multiplier)
+            z = _SLOPES.sum(axis=1) / step @ multipliers
+            goal = system.mass(z)
+        return z
 
 
-def _step(
-    system: System, load: Array, times: list[float], step: float, tolerance: float
+def _steps(leg: Leg) -> list[tuple[float, list[float]]]:
+    """The length of each, and the times of its stages."""
+    rows = zip(leg.sizes.tolist(), *map(leg.within, _NODES), strict=True)
+    return [(step, times) for step, *times in rows]
+
+
+def _collocated(
+    system: System, load: Array, leg: Leg, tolerance: float
+) -> Iterator[tuple[list[float], Array, float]]:
+    """For each step: its stages' times and states, and the error that the iteration left."""
+    for step, times in _steps(leg):
+        residual = np.array([system.forcing(t) for t in times])
+        residual += _SLOPES.sum(axis=1)[:, None] / step * load
+        lifting = np.array([system.boundary(t) for t in times])
+        if lifting.any():
+            residual -= _SLOPES / step @ [system.mass(g) for g in lifting]
+            residual -= [system.operator(t, g) for t, g in zip(times, lifting, strict=True)]
+        states, error = _solved(system, residual, times, step, tolerance / leg.steps)
+        states += lifting
+        load = system.mass(states[-1])
+        yield times, states, error
+
+
+def _solved(
+    system: System, residual: Array, times: list[float], step: float, tolerance: float
 ) -> tuple[Array, float]:
+    """The three stages' equations, or on an adjoint system their transpose."""
     solve_real = system.solver(_SHIFTS[_REAL].real / step, times[1])
     solve_complex = system.solver(_SHIFTS[_COMPLEX] / step, times[1])
-
-    def operators(stages: Array) -> Array:
-        return np.array([system.operator(t, u) for t, u in zip(times, stages, strict=True)])
+    modes, to_modes = (_TO_MODES.T, _MODES.T) if system.transposed else (_MODES, _TO_MODES)
 
     def frozen(residual: Array) -> Array:
-        real = _MODES[:, _REAL, None].real * solve_real(_TO_MODES[_REAL].real @ residual)
-        pair = _MODES[:, _COMPLEX, None] * solve_complex(_TO_MODES[_COMPLEX] @ residual)
+        real = modes[:, _REAL, None].real * solve_real(to_modes[_REAL].real @ residual)
+        pair = modes[:, _COMPLEX, None] * solve_complex(to_modes[_COMPLEX] @ residual)
         return real + 2 * pair.real
 
-    residual = (
-        np.array([system.forcing(t) for t in times]) + _SLOPES.sum(axis=1)[:, None] / step * load
-    )
-    lifting = np.array([system.boundary(t) for t in times])
-    if lifting.any():
-        residual -= _SLOPES / step @ [system.mass(g) for g in lifting] + operators(lifting)
     if not system.operator_varies:
-        return lifting[-1] + frozen(residual)[-1], 0.0
+        return frozen(residual), 0.0
 
     def preconditioned(stages: Array) -> Array:
         """frozen(all the equations), as the identity plus what the change in A adds."""
@@ -69,8 +102,7 @@ def _step(
             change[i] = system.operator(times[i], stages[i]) - system.operator(times[1], stages[i])
         return stages + frozen(change)
 
-    stages, error = _minimal_residual(preconditioned, frozen(residual), tolerance)
-    return lifting[-1] + stages[-1], error
+    return _minimal_residual(preconditioned, frozen(residual), tolerance)
 
 
 def _minimal_residual(

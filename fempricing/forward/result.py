@@ -1,0 +1,88 @@
+"""The result of a forward equation."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fempricing.adaptation import ErrorShares, Iteration
+from fempricing.pricing import Settings
+from fempricing.support.arrays import Array
+from fempricing.support.warnings import ConvergenceWarning, warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ForwardPrices:
+    """Prices with their error estimates, a row for each maturity and a column for each payoff.
+
+    Attributes:
+        value, error, tolerance: `error` is absolute, and is the sum of `shares`.
+        strikes: each column's, or None if the columns are not told apart by a strike.
+        method: the forward equation that was solved, or None if there was none to solve.
+        approximation: None, or what stands between that equation and the model. `error` and
+            `converged` do not cover it.
+        history, settings, dofs, seconds: as in a `Solution`.
+    """
+
+    maturities: Array
+    strikes: Array | None
+    value: Array
+    tolerance: Array
+    shares: ErrorShares
+    method: str | None
+    history: tuple[Iteration, ...]
+    settings: Settings | None
+    dofs: int
+    seconds: float
+    approximation: str | None = None
+
+    def __repr__(self) -> str:
+        rows, columns = self.value.shape
+        note = f", approximation={self.approximation!r}" if self.approximation else ""
+        return (
+            f"ForwardPrices({rows} × {columns} values, method={self.method!r}, largest error "
+            f"{self.error.max():.1e}, converged={self.converged}, dofs={self.dofs}{note})"
+        )
+
+    @property
+    def error(self) -> Array:
+        return self.shares.total
+
+    @property
+    def converged(self) -> bool:
+        """Whether error ≤ atol + rtol·|value| everywhere."""
+        return bool(np.all(self.error <= self.tolerance))
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw a curve for each maturity, and save to `path` if given."""
+        from fempricing.plotting.tables import plot_curves
+
+        x, label = self.strikes, "strike"
+        if x is None:
+            x, label = np.arange(float(self.value.shape[1])), "column"
+        return plot_curves(x, self.maturities, self.value, (label, "price"), path, ax)
+
+
+def warn_unless_converged(prices: ForwardPrices, obstacle: str) -> ForwardPrices:
+    if not prices.converged:
+        excess = prices.error / np.maximum(prices.tolerance, 1e-300)
+        row, column = worst = np.unravel_index(np.argmax(excess), excess.shape)
+        share = max(prices.shares.items(), key=lambda item: item[1][worst])[0]
+        place = (
+            f"column {column}" if prices.strikes is None else f"strike {prices.strikes[column]:g}"
+        )
+        warn(
+            f"not converged: {obstacle or 'the tolerance is near the rounding error'}. At maturity "
+            f"{prices.maturities[row]:g} and {place} the error estimate is "
+            f"{prices.error[worst]:.2e}, mostly from {share}, against a tolerance of "
+            f"{prices.tolerance[worst]:.2e}",
+            ConvergenceWarning,
+        )
+    return prices

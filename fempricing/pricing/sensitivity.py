@@ -1,0 +1,194 @@
+"""A price's derivative in a parameter, from the discrete tangent of each equation behind it.
+
+A price is a tree of fields, with finite-element unknowns u at its leaves. For a parameter shifted
+by δ, the same tree is built around u + δ·u̇. Differences between such trees then apply the chain
+rule through the frames, mappings and today's events, and no equation is solved at a shifted value.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fempricing.adaptation.replay import Direction
+from fempricing.contracts import Contract
+from fempricing.forms.forward_measure import ForwardMeasure
+from fempricing.forms.neighbour import NotDifferentiableError, neighbour
+from fempricing.forms.translation import Translation
+from fempricing.models.sde import Model
+from fempricing.pricing.fields import Field, FramedField, MappedField, Opened, Patchwork, Sum
+from fempricing.pricing.parameters import Parameter, find, parameters
+from fempricing.pricing.settled import Certain, KnockedOut
+from fempricing.solvers.contact import Contact
+from fempricing.solvers.space import Space
+from fempricing.support.arrays import Array
+from fempricing.support.runtime import small_arrays
+
+STEP = 1e-4
+"""In the parameter's unit. Truncation and rounding then each leave about 1e-8 of a derivative."""
+_CENTRAL = (1, -1), (0.5, -0.5)
+_ONE_SIDED = (1, 2, 3), (-2.5, 4.0, -1.5)
+"""Of second order too. It leaves out the parameter's own value, at which terms may vanish."""
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """What a field is built from, at each of some steps in a parameter."""
+
+    sources: list[Any]
+    steps: Array
+    weights: Array
+    parameter: Parameter
+
+    def mapped(self, function: Callable[[Any], Any]) -> "Stencil":
+        return replace(self, sources=list(map(function, self.sources)))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a price was made from."""
+
+    model: Model
+    contract: Contract
+    states: Array
+    field: Field
+    source: Callable[[Model, Contract], Any]
+    """What `field` is built from: a claim, a list of claims or an embedding."""
+    reprice: Callable[..., Any]
+    """(model, options) → the price of the same contract to the same tolerance."""
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        return parameters(self.model, self.contract)
+
+    @small_arrays()
+    def sensitivity(self, name: str) -> Array:
+        parameter = find(name, self.parameters, self.model.sde().variables)
+        spread = min((_spread(leaf.translation) for leaf in solved_fields(self.field)), default=1.0)
+        unit = parameter.unit(float(np.median(np.abs(self.states[0]))) or 1.0, spread)
+        try:
+            stencil = self._stencil(parameter, unit)
+            values = _varied(self.field, stencil, [self.states] * len(stencil.steps), self.states)
+        except NotDifferentiableError as reason:
+            raise ValueError(f"there is no sensitivity to {parameter.name!r}: {reason}") from None
+        return stencil.weights @ (values - values[0]) / unit
+
+    def _stencil(self, parameter: Parameter, unit: float) -> Stencil:
+        """One-sided at an end of the parameter's range."""
+        for sign, (steps, weights) in ((1, _CENTRAL), (1, _ONE_SIDED), (-1, _ONE_SIDED)):
+            own = sign * STEP * np.array(steps)
+            try:
+                pairs = [parameter.shifted(self.model, self.contract, s * unit) for s in own]
+            except ValueError as error:
+                fault = error
+                continue
+            sources = [self.source(*pair) for pair in pairs]
+            return Stencil(sources, own, np.divide(weights, sign * STEP), parameter)
+        raise NotDifferentiableError(f"it cannot move either way ({fault})")
+
+
+def solved_fields(field: Field) -> Iterator[FramedField]:
+    if isinstance(field, FramedField):
+        yield field
+    for part in field.parts:
+        yield from solved_fields(part)
+
+
+def _spread(translation: Translation) -> float:
+    """Of the first variable, relative to its size; or less, so that no barrier passes a state."""
+    layout = translation.layout
+    survey, spread = layout.survey, layout.deviation[0] / layout.survey.units[0]
+    walls = [(k, x) for k, pair in enumerate(survey.barriers.walls) for x in pair]
+    for k, wall in walls if survey.claim.barrier else ():
+        spread = min(spread, 1e3 * np.abs(survey.points[k] - wall).min() / survey.units[k])
+    return float(np.clip(spread, 1e-6, 1))
+
+
+def _varied(field: Field, stencil: Stencil, shifted: list[Array], x: Array) -> Array:
+    """The values (steps, n) of the trees around the field, each at its own version of x."""
+    match field:
+        case Sum():
+            return sum(
+                (
+                    _varied(part, stencil.mapped(lambda claims, k=k: claims[k]), shifted, x)  # type: ignore[misc]
+                    for k, part in enumerate(field.fields)
+                ),
+                np.zeros(()),
+            )
+        case Patchwork():
+            values = np.zeros((len(shifted), x.shape[1]))
+            for part, mine in field.patches(x):
+                values[:, mine] = _varied(part, stencil, [y[:, mine] for y in shifted], x[:, mine])
+            return values
+        case MappedField():
+            return _mapped(field, stencil, shifted, x)
+        case Opened():
+            return _opened(field, stencil, shifted, x)
+        case FramedField():
+            return _framed(field, stencil, shifted)
+        case KnockedOut() | Certain():
+            pairs = zip(stencil.sources, shifted, strict=True)
+            return np.array([replace(field, claim=claim).values(y) for claim, y in pairs])
+    raise TypeError(f"{field!r} has no parameters")
+
+
+def _mapped(field: MappedField, stencil: Stencil, shifted: list[Array], x: Array) -> Array:
+    if isinstance(own := field.mapping, ForwardMeasure):
+        stencil = stencil.mapped(lambda claim: replace(own, original=claim))
+    pairs = list(zip(stencil.sources, shifted, strict=True))
+    inner = [mapping.states(y) for mapping, y in pairs]
+    values = _varied(field.other, stencil.mapped(lambda m: m.claim), inner, own.states(x))
+    return np.array([m.offset + m.weight(y) * v for (m, y), v in zip(pairs, values, strict=True)])
+
+
+def _opened(field: Opened, stencil: Stencil, shifted: list[Array], x: Array) -> Array:
+    if any(claim.opening is None for claim in stencil.sources):
+        raise NotDifferentiableError("it moves a date away from today")
+    pairs = [
+        (Opened.of(field.after, claim), y)
+        for claim, y in zip(stencil.sources, shifted, strict=True)
+    ]
+    later = stencil.mapped(lambda claim: replace(claim, begun=True))
+    values = _varied(field.after, later, [own.origin(y) for own, y in pairs], field.origin(x))
+    return np.array([own.event.update(y, v) for (own, y), v in zip(pairs, values, strict=True)])
+
+
+def _framed(field: FramedField, stencil: Stencil, shifted: list[Array]) -> Array:
+    replay, parameter = field.replay, stencil.parameter
+    plan = replay.plan
+    if (coupling := plan.problem.coupling) and not coupling.leads:
+        raise NotDifferentiableError(
+            "under a CreditSpread the cash part jumps whenever a free boundary passes a node, and "
+            "a tangent does not see that. Use a Hazard, or take a difference of two prices"
+        )
+    neighbours = [neighbour(field.translation, claim) for claim in stencil.sources]
+    pays = parameter.in_terms and not parameter.is_date
+    slope = replay.tangent(
+        Direction(
+            neighbours,
+            stencil.steps.tolist(),
+            stencil.weights.tolist(),
+            pays,
+            not parameter.of_model or parameter.is_date,
+        )
+    )
+    base, u, t = replay.systems[-1].space, replay.ends[-1], plan.schedule.legs[-1].times[-1]
+    values = []
+    for own, mesh, step, x in zip(neighbours, slope.meshes, stencil.steps, shifted, strict=True):
+        space, points = base if mesh is base.mesh else Space(mesh, base.degree), own.frame.points(x)
+        box = mesh.points.min(axis=1)[:, None], mesh.points.max(axis=1)[:, None]
+        where, state = mesh.locate(np.clip(points, *box)), u + step * slope.state
+        if (where[0] < 0).any():
+            raise NotDifferentiableError("it moves a barrier across one of the states")
+        if plan.problem.constrained:
+            contact = Contact(
+                own.problem, space, state, t + own.problem.horizon - plan.problem.horizon
+            )
+            contact.side = Contact(plan.problem, base, u, t).side
+            found = contact.values(*where)
+        else:
+            found = space.values(state, *where)
+        values.append(own.frame.weight(points) * found)
+    return np.array(values)
