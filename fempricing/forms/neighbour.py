@@ -136,7 +136,7 @@ def _dates(original: Claim, claim: Claim) -> Array:
 def _planes(translation: Translation, claim: Claim, chart: Chart) -> dict[int, Array]:
     """Barriers keep their vertices. So do kinks under obstacles, which are seen at nodes only."""
     original, layout = translation.claim, translation.layout
-    pairs = []
+    pairs: list[tuple[Level, Level]] = []
     if (before := original.barrier) and (after := claim.barrier) and before.on and after.on:
         for old, new in ((before.lower, after.lower), (before.upper, after.upper)):
             if old is not None and new is not None:

@@ -26,8 +26,8 @@ Payoffs = Sequence[Callable[[Any], Any]]
 def one_state(sde: SDE, name: str, given: Any) -> Array:
     if (state := sde.states(name, given)).shape[1] != 1:
         raise ValueError(
-            f"{name} must be one state ({', '.join(sde.variables)}), got {state.shape[1]}: a forward "
-            "equation starts from one, and `price` takes many"
+            f"{name} must be one state ({', '.join(sde.variables)}), got {state.shape[1]}: "
+            "a forward equation starts from one, and `price` takes many"
         )
     return state
 
@@ -90,7 +90,8 @@ def settled(
     model: Model, state: Array, payoffs: Payoffs, barrier: Barrier, sheet: Sheet
 ) -> ForwardPrices:
     value, error = one_by_one(model, state, payoffs, barrier, sheet.maturities, sheet)
-    return sheet.known(value, ErrorShares(*np.zeros((4, *value.shape)), error))
+    zero = np.zeros_like(value)
+    return sheet.known(value, ErrorShares(zero, zero, zero, zero, error))
 
 
 def values_today(

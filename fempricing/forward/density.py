@@ -11,14 +11,13 @@ import numpy as np
 
 from fempricing.adaptation.discretisation import ENRICHMENT, Discretisation
 from fempricing.contracts import Basket, Call, Product
-from fempricing.forms.claim import Level
-from fempricing.forms.coordinates import can_align
 from fempricing.forms.option_claims import read_payoff
 from fempricing.forms.surfaces import Surfaces
 from fempricing.forms.survey import ABSORBING, OPEN
 from fempricing.forms.translation import Choices
 from fempricing.forward.equation import Equation
 from fempricing.forward.estimate import early_influences
+from fempricing.forward.grading import sharp_scheme
 from fempricing.forward.marginal import Marginal, StrikeReadout, Strikes
 from fempricing.forward.readouts import Loads, PointSums, Readout, Scaled
 from fempricing.forward.request import InapplicableError, Request
@@ -27,7 +26,6 @@ from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.projection import Moments, moments
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array, Indices, lattice
-
 
 _PECLET = 1.5
 """A drift that covers fewer standard deviations than this needs no moving frame."""
@@ -46,6 +44,8 @@ def density_equation(request: Request, open_ended: bool = False) -> tuple[Equati
         lambda space: PointSums(space, region.start, np.ones(1)),
         float(region.frame.weight(region.start)[0]),
         region.frame,
+        scheme=sharp_scheme(region.translation.layout, request.maturities),
+        open_ended=open_ended,
     )
     _stopped_values(request, region)  # to refuse before solving
     return equation, region
@@ -160,7 +160,8 @@ class DensityReader:
 
     def _on_axis(self, system: System, t: float, watched: bool) -> Readout:
         request, region, claim = self._request, self._region, self._region.translation.claim
-        assert region.planes is not None and request.family is not None
+        assert region.planes is not None
+        assert request.family is not None
         family, plane, then = request.family, region.planes[0], region.frame.at(t)
         marginals = self._marginals(system, watched)
 

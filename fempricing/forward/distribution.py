@@ -4,10 +4,10 @@ For logarithms y with the drift b and the covariance 2a, F(y, T) = P(Y ≤ y) so
 
     ∂F/∂T = Σ ∂ᵢ(aᵢᵢ ∂ᵢF) + 2 a₁₂ ∂₁∂₂F − Σ bᵢ ∂ᵢF
 
-if each aᵢᵢ and bᵢ depends on yᵢ and T alone. With one asset that is equation (6) of Pironneau (2007)
-for binaries. The density vanishes at a barrier, which is the natural condition on F, so it also
-gives Proposition 1.2 of that note differentiated once, and for any drift. With two assets it is
-Proposition 2.1, integrated from below, where a put is ∫₀ᴷ F(s, K − s) ds with no terms on the axes.
+if each aᵢᵢ and bᵢ depends on yᵢ and T alone. With one asset that is the binaries' equation (6)
+of Pironneau (2007). The density vanishes at a barrier, which is the natural condition on F, so it
+also gives Proposition 1.2 of that note differentiated once, and for any drift. With two assets it
+is Proposition 2.1 integrated from below: a put is ∫₀ᴷ F(s, K − s) ds, with no terms on the axes.
 """
 
 from dataclasses import replace
@@ -28,7 +28,7 @@ from fempricing.forward.spot import Reach, reach
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.space import Space
 from fempricing.solvers.system import System
-from fempricing.support.arrays import Array, column
+from fempricing.support.arrays import Array, Indices, column
 
 _STEP = 4e-6
 _ODDS = np.array([0, 1, 2, 3, 4.5, 6, 8, 11, 15, 20, 26, 33])
@@ -110,13 +110,15 @@ def _problem(region: Reach) -> Problem:
 def _one_asset(request: Request, region: Reach, space: Space, t: float) -> Readout:
     """With F at a barrier, which is the chance of having ended there or below."""
     mesh, family, then = space.mesh, request.family, region.frame.at(t)
-    assert isinstance(mesh, TensorMesh) and family is not None
+    assert isinstance(mesh, TensorMesh)
+    assert family is not None
     edges, count, weight = mesh.axes[0], len(family.strikes), float(family.on(np.ones(1)))
     walls = [name == BARRIER for name in mesh.sides[0]]
     places = np.clip(region.places(t), edges[0], edges[-1])
     low, high = weight * then.states(edges[None, [0, -1]])[0]
     ends, every = np.tile(edges[[0, -1], None], count), np.arange(count)
     # The payoff is `lowest` at the lower side and `highest` at the upper, and rises by `rises`.
+    owners: Indices
     if family.kind in (DigitalCall, DigitalPut):
         x, owners, sign = places, every, 1 if family.kind is DigitalCall else -1
         rises, highest = np.full(count, sign), np.full(count, sign > 0)
@@ -131,8 +133,8 @@ def _one_asset(request: Request, region: Reach, space: Space, t: float) -> Reado
         rises = sign * lengths * weight * then.states(x[None])[0]
         lowest, highest = (np.maximum(sign * (end - family.strikes), 0) for end in (low, high))
     lowest, highest = (request.sign * end + request.cash for end in (lowest, highest))
-    # By parts, ∫ f dF = f F at the upper side − f F at the lower − ∫ F df. A side that is no barrier
-    # keeps the mass that it has absorbed.
+    # By parts, ∫ f dF = f F at the upper side − f F at the lower − ∫ F df. A side that is no
+    # barrier keeps the mass that it has absorbed.
     weights = np.concatenate(
         [-request.sign * rises, -1.0 * walls[0] * lowest, 1.0 * walls[1] * highest]
     )
@@ -145,7 +147,9 @@ def _one_asset(request: Request, region: Reach, space: Space, t: float) -> Reado
 
 def _basket(request: Request, region: Reach, space: Space, t: float) -> Readout:
     mesh, family, then = space.mesh, request.family, region.frame.at(t)
-    assert isinstance(mesh, TensorMesh) and family is not None and isinstance(family.on, Basket)
+    assert isinstance(mesh, TensorMesh)
+    assert family is not None
+    assert isinstance(family.on, Basket)
     weights, strikes = np.array(family.on.weights), family.strikes[:, None]
     cuts = [np.tile(np.append(-_ODDS, _ODDS[1:]), (len(strikes), 1))]
     for k, sign in enumerate((1, -1)):

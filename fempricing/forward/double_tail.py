@@ -146,4 +146,8 @@ class DoubleTailSystem(System):
     def _inverse(self, shift: complex, t: float) -> Inverse:
         self.check_time()
         factors = lu_factor((self._whole(t) + shift * self._mass)[1:-1, 1:-1])
-        return lambda b, transposed, _: np.pad(lu_solve(factors, b[1:-1], int(transposed)), 1)
+
+        def solve(load: Array, transposed: bool, _: float) -> Array:
+            return np.pad(lu_solve(factors, load[1:-1], 1 if transposed else 0), 1)
+
+        return solve

@@ -18,7 +18,7 @@ from fempricing.forms.claim import Claim, Level
 from fempricing.forms.problem import Event
 from fempricing.forms.translation import Choices
 from fempricing.forward.equation import Equation
-from fempricing.forward.grading import graded, spreading
+from fempricing.forward.grading import graded, sharp_scheme, spreading
 from fempricing.forward.readouts import PointSums, Readout
 from fempricing.forward.request import Request, require, reversed_in_time
 from fempricing.models import Dividend
@@ -121,4 +121,11 @@ def dupire_equation(request: Request) -> Equation:
     centres = np.log(spot * request.drops()) + sweep
     foci = spreading(layout, 0, times, centres, np.array([points[0] for points, _ in readings]))
     problem = replace(translation.problem, domain=graded(translation.problem.domain, {0: foci}))
-    return Equation(problem, times, lambda *_: readout, np.log([[spot]]), frame=frame)
+    return Equation(
+        problem,
+        times,
+        lambda *_: readout,
+        np.log([[spot]]),
+        frame=frame,
+        scheme=sharp_scheme(layout, times),
+    )

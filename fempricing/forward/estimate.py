@@ -1,7 +1,7 @@
 """One pass over a forward equation: its values at every maturity, with their error estimate.
 
-The shares are those of a backward solve, and come from the same comparisons: a higher degree, halved
-steps and a smaller domain.
+The shares are those of a backward solve, and come from the same comparisons: a higher degree,
+halved steps and a smaller domain.
 """
 
 from dataclasses import dataclass, replace
@@ -13,8 +13,9 @@ from fempricing.adaptation.discretisation import ENRICHMENT, Discretisation, Sol
 from fempricing.adaptation.estimate import ROUNDING
 from fempricing.adaptation.influence import influences
 from fempricing.adaptation.records import ErrorShares
-from fempricing.forward.equation import Equation, Reader, Swept, sweep
+from fempricing.forward.equation import Equation, Reader
 from fempricing.forward.readouts import AT_GOAL
+from fempricing.forward.sweep import Sweep, Swept, TransposedSweep
 from fempricing.solvers.march import Schedule
 from fempricing.solvers.schemes.base import Leg
 from fempricing.solvers.space import Space, transfer
@@ -122,7 +123,7 @@ class _Solves(Solves):
 
 
 def solve_pass(
-    equation: Equation, plan: Discretisation, accuracy: float, deadline: Deadline
+    equation: Equation, plan: Discretisation, reader: Reader, accuracy: float, deadline: Deadline
 ) -> Pass:
     """`accuracy` is the smallest tolerance, in the units of the state."""
     solves = _Solves(equation, plan, accuracy, deadline)
@@ -134,7 +135,8 @@ def solve_pass(
             start = solves.initial_load(system.space, cells)
         asked = replace(solves.asked, tolerance=max(solves.asked.tolerance, _ITERATION * accuracy))
         schedule = plan.schedule.scaled(factor)
-        return sweep(equation, system, cells, plan.scheme, schedule, start, asked)
+        kind = TransposedSweep if equation.source else Sweep
+        return kind(equation, reader, system, cells, plan.scheme, schedule, asked).run(start)
 
     primal, enriched = (swept(solves.systems(plan.degree + n)[0]) for n in (0, ENRICHMENT))
     kinked = plan.mesh.dimension == 1 and bool(plan.problem.events)

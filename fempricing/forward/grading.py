@@ -6,14 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from fempricing.forms.layout import Layout
+from fempricing.forms.survey import NATURAL
 from fempricing.meshing.box import GradedBox
 from fempricing.meshing.grading import Focus
 from fempricing.support.arrays import Array
 
 _TAIL = 3.0
 """Strikes beyond so many standard deviations are left to the mesh's growth."""
-_WIDTH = {1: 1.0, 2: 1.5, 3: 1.5}
-"""Of the foci, in standard deviations. In 1D a second solve costs more than a finer first one."""
+_WIDTH, _OBLIQUE = 1.2, 1.5
+"""Of the foci, in standard deviations: across the strikes, and on each axis if they are oblique."""
+_CALM, _WILD = 0.6, 0.8
+"""A volatility's correlation narrows the foci on the side where it falls, and widens the others."""
+_LOW_VOLATILITY = 0.3
 _RATIO = 2.0
 
 
@@ -21,7 +25,13 @@ def spreading(
     layout: Layout, k: int, maturities: Array, centres: Array, places: Array | None
 ) -> list[Focus]:
     """Along an axis, given where the bulk is at each maturity, and where it is read then."""
-    foci, last, width = [], 0.0, _WIDTH[len(layout.deviation)]
+    survey, foci, last = layout.survey, [], 0.0
+    d, skew = len(survey.centre), 0.0
+    width = _WIDTH if d == 1 or places is not None else _OBLIQUE
+    if d > 1 and survey.claim.sde.assets == 1:
+        c = survey.dynamics.covariance(survey.centre[:, None], survey.times[0])[..., 0]
+        skew = c[0, 1] / (np.sqrt(c[0, 0] * c[1, 1]) or 1)
+    sides = [1 + (_WILD if sign * skew > 0 else _CALM) * sign * skew for sign in (-1, 1)]
     for n, maturity in enumerate(maturities.tolist()):
         if maturity < _RATIO * last and n + 1 < len(maturities):
             continue
@@ -30,11 +40,28 @@ def spreading(
         ends = centre + _TAIL * bulk * np.array([-1, 1])
         if places is not None:
             ends = np.clip([min(places[n].min(), centre), max(places[n].max(), centre)], *ends)
-        foci += [
-            Focus(*ends, width * bulk),
-            Focus(centre, centre, width * layout.kink_width(k, share)),
-        ]
+        foci.append(Focus(ends[0], centre, sides[0] * width * bulk))
+        foci.append(Focus(centre, ends[1], sides[1] * width * bulk))
+        foci.append(Focus(centre, centre, width * layout.kink_width(k, share)))
     return foci
+
+
+def calm_spells(layout: Layout, start: Array) -> dict[int, list[Focus]]:
+    """Near a volatility's zero, where the short maturities' kinks stay sharpest."""
+    survey = layout.survey
+    ends = {k: side.position for k, (side, _) in enumerate(survey.sides) if side.kind == NATURAL}
+    return {
+        k: [Focus(x, x, _LOW_VOLATILITY * max(start[k] - x, 0.5 * layout.deviation[k]))]
+        for k, x in ends.items()
+        if k >= survey.claim.sde.assets
+    }
+
+
+def sharp_scheme(layout: Layout, maturities: Array) -> str | None:
+    """Steps, if jumps leave a kink on cells so small that the Krylov iteration would crawl."""
+    share = float(maturities[0] / maturities[-1])
+    spread = layout.spread
+    return "radau" if spread and spread.kink_width(share) < 1e-2 * spread.deviation else None
 
 
 def graded(

@@ -66,11 +66,28 @@ class _Remedies(Remedies):
         return greedily(plan, self.indicators(), reduction, plan.degree + 1)
 
 
+def _chosen(equation: Equation, demand: Demand) -> Options:
+    """In 2D a single exponential affords a degree more than a backward solve would start with."""
+    options, problem = demand.options, equation.problem
+    degree, steady = (
+        options.degree,
+        not (problem.events or getattr(problem.form, "reads_time", True)),
+    )
+    if (
+        degree is None
+        and len(equation.points) == 2
+        and steady
+        and not (options.cells or problem.separable)
+    ):
+        degree = int(np.clip(round(1 - math.log10(demand.rtol)), 4, 7))
+    return replace(options, degree=degree, scheme=options.scheme or equation.scheme)
+
+
 class _Part:
     """One equation, and its latest pass."""
 
     def __init__(self, equation: Equation, demand: Demand) -> None:
-        self._equation, self._options = equation, demand.options
+        self._equation, self._options = equation, _chosen(equation, demand)
         points = equation.points
         self._goal = Goal(points, np.ones(points.shape[1]), demand.tolerance, demand.rtol, ())
         self.plan = self._first_plan()
@@ -103,7 +120,9 @@ class _Part:
 
     def solve(self, deadline: Deadline) -> None:
         if self._stale:
-            self.found = solve_pass(self._equation, self.plan, self._accuracy, deadline)
+            self.found = solve_pass(
+                self._equation, self.plan, self._reader, self._accuracy, deadline
+            )
             self.reading: Reading = self.found.read(self._reader)
             self._stale = False
 

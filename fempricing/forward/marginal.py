@@ -17,7 +17,7 @@ from fempricing.meshing.polynomials import gauss, legendre_values
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.assembly import Assembler
 from fempricing.solvers.contraction import quadrature_count
-from fempricing.support.arrays import Array
+from fempricing.support.arrays import Array, Indices
 
 _EXTRA_POINTS = 5
 _PROBES = (np.arange(6) + 0.5) / 6
@@ -28,7 +28,7 @@ _BEYOND = 0.05
 class Marginal:
     """z → the Legendre series (cells on the axis, terms) of ∫ weights·z over the other axes."""
 
-    def __init__(self, assembler: Assembler, axis: int, weights: Array) -> None:
+    def __init__(self, assembler: Assembler, axis: int, weights: Array | float) -> None:
         mesh = assembler.space.mesh
         assert isinstance(mesh, TensorMesh)
         self._assembler, self._weights, d = assembler, weights, mesh.dimension
@@ -82,7 +82,7 @@ class Strikes:
     edges: Array
     count: int
 
-    def _integrals(self, cells: Array, lower: Array, upper: Array) -> Array:
+    def _integrals(self, cells: Indices, lower: Array, upper: Array) -> Array:
         """Of the factor and of its product with the level, times each polynomial: (2, n, terms)."""
         nodes, weights = gauss(self.count + _EXTRA_POINTS)
         x = lower[:, None] + (upper - lower)[:, None] * nodes
@@ -95,7 +95,7 @@ class Strikes:
     def whole(self) -> Array:
         return self._integrals(np.arange(len(self.edges) - 1), self.edges[:-1], self.edges[1:])
 
-    def cells(self, places: Array) -> Array:
+    def cells(self, places: Array) -> Indices:
         return np.searchsorted(self.edges[1:-1], places, side="right")
 
     def matrix(self, strikes: Array, places: Array, above: bool | None = None) -> Array:

@@ -164,7 +164,7 @@ def basket_prices(
     )
     order = np.argsort(np.concatenate(columns))
 
-    def joined(tables: list[Array]) -> Array:
+    def joined(tables: Sequence[Array]) -> Array:
         return np.hstack(tables)[:, order]
 
     shares = ErrorShares(
@@ -190,8 +190,8 @@ def _check_contract(payoff: Any, barrier: Any, exercise: Any) -> None:
     if not isinstance(exercise, European | None):
         check_exercise(exercise, np.inf)
         raise ValueError(
-            f"there is no forward equation for {type(exercise).__name__} exercise: the price is not "
-            "linear in the payoff, as each strike and maturity has its own exercise region. "
+            f"there is no forward equation for {type(exercise).__name__} exercise: the price is "
+            "not linear in the payoff, as each strike and maturity has its own exercise region. "
             "Use `price`"
         )
     if not (isinstance(payoff, type) and payoff in _KINDS):

@@ -1,8 +1,8 @@
 """An index of many assets as one variable, by Markovian projection (Bentata and Cont, 2010).
 
 The index I = Σ wᵢ Sᵢ has the same European prices as a one-dimensional process with the effective
-variance σ(K, t)² K² = E[Σ wᵢ wⱼ ρᵢⱼ σᵢ Sᵢ σⱼ Sⱼ | I = K]. Jumps that are common to all the assets are
-the index's own, and need no projection.
+variance σ(K, t)² K² = E[Σ wᵢ wⱼ ρᵢⱼ σᵢ Sᵢ σⱼ Sⱼ | I = K]. Jumps that are common to all the assets
+are the index's own, and need no projection.
 
 That expectation is approximated. The returns are taken to be Gaussian, with each local volatility
 frozen along the likeliest path, as in the steepest descent of Avellaneda, Boyer-Olson, Busca and
@@ -49,7 +49,9 @@ def projected(model: Model, request: Request) -> Request:
             "no barrier, as it keeps the index's law at each maturity alone": not request.barrier,
         }
     )
-    assert isinstance(model, MultiAsset) and isinstance(on, Basket) and family is not None
+    assert isinstance(model, MultiAsset)
+    assert isinstance(on, Basket)
+    assert family is not None
     index = _Index(model, request, np.array(on.weights))
     sde = SDE(
         ("I",),
@@ -96,7 +98,7 @@ class _Index:
         return (self._amounts * self._request.growth(t).T).T
 
     def _covariance(self, returns: Array, t: float) -> Array:
-        """The mean rate (d, d, n) until t, on straight paths to the log-returns (d, n) over forward."""
+        """The mean rate (d, d, n) until t, on straight paths to these excess log-returns (d, n)."""
         edges = np.append(self._edges[self._edges < t], t)
         nodes, weights = gauss(3 if len(edges) < 4 else 1)
         total: Any = 0.0

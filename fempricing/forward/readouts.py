@@ -142,6 +142,6 @@ class Loads(Readout):
         return weights @ self._loads
 
     def bound(self, difference: Array) -> Array:
-        """With no neighbouring strikes, the terms' own sizes cover a sum that is small by chance."""
+        """With no neighbouring strikes, the terms' sizes cover a sum that is small by chance."""
         own = np.abs(self.linear(difference))
         return AT_GOAL * own + np.maximum(own, _SCATTER * np.sqrt(self._loads**2 @ difference**2))

@@ -1,6 +1,6 @@
 """What a forward equation is asked for: one state, and many payoffs and maturities."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -33,6 +33,16 @@ def require(needs: dict[str, Any]) -> None:
     """Each is a need and whether it is met."""
     if need := next((need for need, met in needs.items() if not met), None):
         raise InapplicableError(need)
+
+
+def common_strikes(payoffs: Sequence[Any]) -> Array | None:
+    """If the payoffs differ in their strikes alone."""
+    first = payoffs[0]
+    if isinstance(first, StrikePayoff) and all(
+        type(payoff) is type(first) and payoff.on == first.on for payoff in payoffs
+    ):
+        return np.array([payoff.strike for payoff in payoffs])
+    return None
 
 
 @dataclass(frozen=True)
@@ -71,11 +81,10 @@ class Request:
         first = self.payoffs[0]
         if not isinstance(first, StrikePayoff):
             return None
-        alike: list[Any] = [p for p in self.payoffs if type(p) is type(first) and p.on == first.on]
-        if len(alike) < len(self.payoffs):
+        if (strikes := common_strikes(self.payoffs)) is None:
             return None
         on = written_on(first, first.on, self.sde.assets, self.sde.has_spot)
-        return Family(type(first), on, np.array([payoff.strike for payoff in alike]))
+        return Family(type(first), on, strikes)
 
     @property
     def has_prices(self) -> bool:
@@ -111,11 +120,11 @@ class Request:
         return np.exp(-self._integrals(t)[0])
 
     def growth(self, t: Any) -> Array:
-        """Of each asset's forward but for dated dividends, shape (assets, ...), if it `has_prices`."""
+        """Of each forward but for dated dividends, shape (assets, ...), if it `has_prices`."""
         return np.exp(self._integrals(t)[1:])
 
     def drops(self) -> Array:
-        """Roughly, the first price at each maturity over what it would be with no dated dividend."""
+        """Roughly, the factor by which dated dividends have cut the price at each maturity."""
         found = np.ones(len(self.maturities))
         x = self.state
         for dividend in self.sde.dividends:

@@ -4,8 +4,9 @@ Calls on any price whose discounted value is a martingale solve
 
     ∂C/∂T = −(r − q) K C′ − q C + ½ σ(K, T)² K² C″ + ∫ y C″(dy) χ(log(K / y), y, T),
 
-where σ is the effective volatility and χ the local exponential double tail. In x = log(K / forward),
-the call over the discounted forward solves ∂c/∂T = ½ σ² p + ∫ χ(x − x′) p(x′) dx′ with p = c″ − c′.
+where σ is the effective volatility and χ the local exponential double tail. The call over the
+discounted forward, in x = log(K / forward), solves ∂c/∂T = ½ σ² p + ∫ χ(x − x′) p(x′) dx′ with
+p = c″ − c′.
 """
 
 from abc import ABC, abstractmethod
@@ -97,7 +98,7 @@ class Semimartingale(Effective):
                 "double_tail(z, S, t)",
                 np.array(np.broadcast_arrays(z, forward(t) * np.exp(x))),
             )
-            values = evaluate(name, lambda own, t: given(*own, t), points, t)
+            values = evaluate(name, lambda own, t: given(own[0], own[1], t), points, t)
             require(
                 name, values >= -1e-12 * values.max(), "it must not be negative", values, points, t
             )
@@ -147,10 +148,9 @@ class TimeChangedLevy(Effective):
         return (self.vol**2 + dust) * self._speed(spot, t)
 
     def _tail(self, forward: Forward) -> Tail | None:
-        jumps = occurring(self.jumps)
-        return jumps and LevyTail(
-            jumps.measure(), lambda x, t: self._speed(forward(t) * np.exp(x), t)
-        )
+        if (jumps := occurring(self.jumps)) is None:
+            return None
+        return LevyTail(jumps.measure(), lambda x, t: self._speed(forward(t) * np.exp(x), t))
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ def _equation(model: Effective, request: Request, strikes: Array) -> Equation:
 
     # A Markov model of about the same spread sizes the domain, and the estimate then checks that.
     tail, places = model._tail(forward), np.log(np.divide.outer(strikes, forward(times))).T
-    jumps = tail and _like(tail, request.horizon)
+    jumps = _like(tail, request.horizon) if tail else None
     like = LocalVol(lambda s, t: np.sqrt(2 * half(np.log(s), t)), jumps=jumps).sde()
     ends = np.exp([[places.min(), places.max()]])
     own = replace(request, sde=like, state=np.ones((1, 1)), payoffs=tuple(map(Put, ends[0])))

@@ -13,7 +13,7 @@ from fempricing.forms.neighbour import neighbour
 from fempricing.forms.option_claims import read_payoff
 from fempricing.forms.problem import Problem
 from fempricing.forms.translation import Choices, Translation
-from fempricing.forward.grading import graded, spreading
+from fempricing.forward.grading import calm_spells, graded, spreading
 from fempricing.forward.request import Request
 from fempricing.support.arrays import Array
 
@@ -70,7 +70,7 @@ def reach(
     empty = replace(claim, payoff=lambda x: np.zeros(x.shape[1:]))
     problem, start = neighbour(translation, empty).problem, frame.points(state)
     own = Reach(translation, problem, start, None).for_payoffs(request)
-    times, foci = request.maturities, {}
+    times, foci = request.maturities, calm_spells(layout, start[:, 0])
     places = np.array([own.places(t) for t in times]) if own.planes and not wide else None
     for k in [own.planes[0].axis] if own.planes else range(sde.assets):
         centres = start[k] + (layout.reach.drift - frame.velocity)[k] * times

@@ -13,7 +13,6 @@ from fempricing.adaptation import Iteration
 from fempricing.adaptation.discretisation import ENRICHMENT, Discretisation
 from fempricing.adaptation.estimate import locate
 from fempricing.contracts import Asian, Basket, Call, KnockOut, Lookback, Option
-from fempricing.contracts.payoffs import StrikePayoff
 from fempricing.forms import Problem
 from fempricing.forms.coefficients import with_advection
 from fempricing.forms.inspection import with_graded_box
@@ -24,7 +23,7 @@ from fempricing.forward.density import DensityReader, density_equation
 from fempricing.forward.equation import Equation, Reader
 from fempricing.forward.estimate import Pass
 from fempricing.forward.readouts import Loads, PointSums, Readout, Scaled
-from fempricing.forward.request import InapplicableError, NoEquationError
+from fempricing.forward.request import InapplicableError, NoEquationError, common_strikes
 from fempricing.forward.result import ForwardPrices, warn_unless_converged
 from fempricing.forward.solving import Sheet, chosen_options, numbers
 from fempricing.meshing import Box
@@ -85,7 +84,7 @@ class StatePrices:
         own = _listed(payoffs)
         sheet = replace(
             self._sheet,
-            strikes=_strikes(own),
+            strikes=common_strikes(own),
             scales=self._subject.scales(own),
             started=time.perf_counter(),
         )
@@ -130,7 +129,7 @@ class StatePrices:
         from fempricing.plotting import tables
 
         window, names = self._subject.window, self._subject.variables
-        axes = [np.linspace(*ends, 400 if len(window) == 1 else 120) for ends in window[:2]]
+        axes = [np.linspace(a, b, 400 if len(window) == 1 else 120) for a, b in window[:2]]
         values = self.density(grid(*axes, *window[2:].mean(axis=1)[:, None]).T)
         if len(window) == 1:
             return tables.plot_curves(
@@ -208,14 +207,6 @@ def _listed(payoffs: Any) -> Payoffs:
     return [checks.number_or_function("a payoff", payoff) for payoff in own]
 
 
-def _strikes(payoffs: Payoffs) -> Array | None:
-    alike = all(
-        isinstance(p, StrikePayoff) and (type(p), p.on) == (type(payoffs[0]), payoffs[0].on)
-        for p in payoffs
-    )
-    return np.array([payoff.strike for payoff in payoffs]) if alike else None
-
-
 def _of_model(
     model: Model, at: Any, payoffs: Payoffs | None, barrier: Any, sheet: Sheet
 ) -> tuple[Equation, Sheet, _Subject]:
@@ -238,7 +229,7 @@ def _of_model(
         ]
         return np.array([size or 1.0 for size in sizes])
 
-    sheet = replace(sheet, strikes=_strikes(payoffs), scales=scales(payoffs))
+    sheet = replace(sheet, strikes=common_strikes(payoffs), scales=scales(payoffs))
     try:
         (request,) = contracts.requests(sde, state, payoffs, barrier, sheet)
         equation, region = density_equation(request, open_ended=True)
@@ -317,6 +308,7 @@ def _of_problem(
         partial(reader, payoffs),
         start,
         lambda space: PointSums(space, start, np.ones(1)),
+        open_ended=True,
     )
     window = np.array([outline.points.min(axis=1), outline.points.max(axis=1)]).T
     return equation, sheet, _Subject(variables, read, scales, reader, window)

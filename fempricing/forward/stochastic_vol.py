@@ -21,7 +21,6 @@ from fempricing.forward.spot import reach
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.space import Space
 from fempricing.solvers.system import System
-from fempricing.support.arrays import Array
 
 
 def stochastic_vol_equation(request: Request) -> Equation:

@@ -24,7 +24,7 @@ from fempricing.forward.request import Request, require, reversed_in_time
 from fempricing.meshing.grading import Focus
 from fempricing.models.sde import SDE
 from fempricing.solvers.system import System
-from fempricing.support.arrays import Array
+from fempricing.support.arrays import Array, Mask
 
 _SCAN = np.exp(np.linspace(-5, 5, 2001))
 _TIMES = (np.arange(12) + 0.4809) / 12
@@ -40,7 +40,7 @@ def _is_lognormal(request: Request) -> bool:
     return True
 
 
-def _restricted(sde: SDE, held: Array) -> SDE:
+def _restricted(sde: SDE, held: Mask) -> SDE:
     """The assets that a basket holds."""
 
     def whole(x: Array) -> Array:
@@ -61,7 +61,7 @@ def _restricted(sde: SDE, held: Array) -> SDE:
 
 
 def weights_equation(request: Request) -> Equation:
-    """For payoffs of one kind on baskets whose weights have the same signs, as have their strikes."""
+    """For payoffs of one kind, on baskets whose weights and strikes agree in sign."""
     payoffs: Any = request.payoffs
     sde, kind = request.sde, type(payoffs[0])
     require(

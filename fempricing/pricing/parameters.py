@@ -49,7 +49,7 @@ class Parameter:
         return not self.of_model or self.paths[0][0] == "dividends"
 
     def unit(self, spot: float, spread: float) -> float:
-        """A change that alters the price by about its own size, given the spot's relative spread."""
+        """A change that alters the price by about its own size, at this relative spread."""
         if self.is_date:
             return self.size or _LEAST_UNIT
         if not self.in_terms:
@@ -70,7 +70,7 @@ def parameters(model: Model, contract: Contract) -> dict[str, Parameter]:
     for owner in (model, contract):
         groups: dict[Path, list[tuple[Path, float]]] = {}
         for path, size in _leaves(owner, ()):
-            own = (path[0], *sorted(path[1:])) if path[0] == "corr" else path  # type: ignore[type-var]
+            own = (path[0], *sorted(path[1:])) if path[0] == "corr" else path
             for key in (path[:1], own) if path[0] in _GROUPS else (own,):
                 groups.setdefault(key, []).append((path, size))
         for key, members in groups.items():

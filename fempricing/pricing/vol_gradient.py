@@ -124,7 +124,8 @@ def _with_volatility(model: Any, asset: int, vol: Any) -> Model:
     function = vol if callable(vol) else lambda spot, t: vol
     if isinstance(model, MultiAsset):
         return replace(model, vols=[*model.vols[:asset], function, *model.vols[asset + 1 :]])
-    return LocalVol(**{f.name: getattr(model, f.name) for f in fields(model)} | {"vol": function})
+    others = {f.name: getattr(model, f.name) for f in fields(model) if f.name != "vol"}
+    return LocalVol(function, **others)
 
 
 def _suits(field: Field) -> bool:

@@ -21,8 +21,8 @@ _EXTRA_POINTS = {1: 16, 2: 3, 3: 0}
 class Carrier:
     """u → ∫ capacity·factor·u(move(x)) φᵢ over the given cells, for factor(x, move(x)).
 
-    A point that is moved out of the mesh stops on its boundary. An `exact` rule is dearer, and suits
-    a map that is far from linear on a cell.
+    A point that is moved out of the mesh stops on its boundary. An `exact` rule is dearer, and
+    suits a map that is far from linear on a cell.
     """
 
     def __init__(

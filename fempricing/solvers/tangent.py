@@ -2,7 +2,7 @@
 
 With a dot for that derivative, M u′ + A u = F gives M u̇′ + A u̇ = Ḟ − Ȧ u − Ṁ u′. The pair (u, u̇) is
 a block triangular system, so any scheme that marches it differentiates its own steps, on the
-factors that u needs anyway. Only the data Ṁ, Ȧ and Ḟ are differenced, between neighbouring problems.
+factors that u needs anyway. Only the data Ṁ, Ȧ and Ḟ are differenced, between nearby problems.
 
 Under obstacles, u̇ solves that linear equation off the contact set and equals the obstacle's
 derivative on it.
@@ -50,7 +50,8 @@ class _Unforced(System):
     def __init__(self, system: System) -> None:
         vars(self).update(vars(system))
         self.history = History(system.history.length)
-        self._zero = self.lifting = np.zeros(system.space.size)
+        self._zero: Array = np.zeros(system.space.size)
+        self.lifting = self._zero
 
     def _data(self, t: float) -> tuple[Array, Array]:
         return self._zero, self.lifting

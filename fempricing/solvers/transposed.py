@@ -32,7 +32,8 @@ def require_affine(event: Event, x: Array) -> None:
     slack = 1e-9 * (np.abs(expected) + np.multiply.outer(np.tile(sizes, 2), np.abs(values[0])))
     if np.any(np.abs(values[1:] - expected) > slack + 1e-12 * np.abs(values[:2]).sum(axis=0)):
         raise ValueError(
-            f"the event at t = {event.time:g} is not linear in u, so no one march serves all payoffs"
+            f"the event at t = {event.time:g} is not linear in u, "
+            "so no one march serves all payoffs"
         )
 
 

@@ -77,12 +77,9 @@ class Accuracy:
     watched: Indices | slice = field(default_factory=lambda: slice(None))
     quadrature: float = 0.0
     """The error allowed in integrating what events leave."""
-    volumes: Array | None = None
-    """For a density, the nodes' weights in the L¹ norm, which the Krylov iteration then uses."""
 
     def part(self, fraction: float) -> "Accuracy":
-        quadrature = fraction * self.quadrature
-        return Accuracy(fraction * self.tolerance, quadrature=quadrature, volumes=self.volumes)
+        return Accuracy(fraction * self.tolerance, quadrature=fraction * self.quadrature)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.linalg import expm
@@ -15,12 +16,16 @@ from fempricing.support.arrays import Array
 _LARGEST_BASIS = 72
 _MOST_PIECES = 1024
 _NOISE = 2e-14
-_UNWATCHED = 100
+UNWATCHED = 100
 """Away from the watched dofs, the state may still change by this many tolerances."""
 _OVERFLOW = 1e140
 _RELAXATION = 1.5
 _RANGE = 12.0
 """The largest ratio of two times that share a basis."""
+
+
+Norm = Callable[[int, Array], float]
+"""(a time's number, a change in the state then) → its size, in the place of the maximum norm."""
 
 
 class Krylov(Scheme):
@@ -35,7 +40,13 @@ class Krylov(Scheme):
     order = None
 
     def advance(
-        self, system: System, load: Array, leg: Leg, accuracy: Accuracy, fractions: Array
+        self,
+        system: System,
+        load: Array,
+        leg: Leg,
+        accuracy: Accuracy,
+        fractions: Array,
+        norm: Norm | None = None,
     ) -> Arrival:
         if system.separates:
             assert isinstance(system.algebra, Separable)
@@ -47,7 +58,7 @@ class Krylov(Scheme):
             if hurried := done > 0 and system.deadline.passed:
                 piece = 1 - done
             arnoldi = _Arnoldi(system, load, np.array([piece * leg.length]))
-            if not arnoldi.converge(asked):
+            if not arnoldi.converge(asked, norm):
                 if piece > 1 / _MOST_PIECES and not hurried:
                     piece /= 4
                     continue
@@ -62,24 +73,29 @@ class Krylov(Scheme):
         return Arrival(arnoldi.state, error, lambda: np.vstack([f() for f in pieces]), len(pieces))
 
     def through(
-        self, system: System, load: Array, times: Array, accuracy: Accuracy
+        self, system: System, load: Array, times: Array, accuracy: Accuracy, norm: Norm
     ) -> tuple[list[Array], float]:
-        """The states at several rising times, and their error. One basis serves a range of times."""
+        """The states at several rising times, and their error. One basis serves a range of them."""
         states: list[Array] = []
-        error, done = 0.0, 0.0
-        while len(states) < len(times):
-            ahead = times[len(states) :] - done
-            some = ahead[ahead <= _RANGE * ahead[0]]
+        error, done, widest = 0.0, 0.0, 1 if system.separates else _RANGE
+        while (first := len(states)) < len(times):
+            ahead = times[first:] - done
+            some, own = ahead[ahead <= widest * ahead[0]], partial(_shifted, norm, first)
             asked = accuracy.part(len(some) / len(times))
-            shared = len(some) > 1 and not system.separates
-            if shared and (arnoldi := _Arnoldi(system, load, some)).converge(asked):
+            if len(some) == 1:
+                arrival = self.advance(system, load, Leg(0.0, some[0], 1), asked, some[:0], own)
+                states, error = [*states, arrival.state], error + arrival.error
+            elif (arnoldi := _Arnoldi(system, load, some)).converge(asked, own):
                 states, error = [*states, *arnoldi.states], error + arnoldi.error
             else:
-                leg = Leg(0.0, float(ahead[0]), 1)
-                arrival = self.advance(system, load, leg, accuracy.part(1 / len(times)), times[:0])
-                states, error = [*states, arrival.state], error + arrival.error
+                widest = max(widest / 4, 1)
+                continue
             load, done = system.mass(states[-1]), times[len(states) - 1]
         return states, error
+
+
+def _shifted(norm: Norm, first: int, n: int, change: Array) -> float:
+    return norm(first + n, change)
 
 
 def _lifted(system: System, load: Array) -> tuple[Array, Array, Array]:
@@ -176,15 +192,14 @@ class _Arnoldi:
             weights.append(exponential @ weights[-1])
         return self._lifting + self._norm * np.array(weights[1:]) @ self._basis[:size, :-1]
 
-    def converge(self, accuracy: Accuracy) -> bool:
+    def converge(self, accuracy: Accuracy, norm: Norm | None) -> bool:
         """Grow the basis until the state changes by less than the tolerance."""
         if self._exhausted:
             return True
-        volumes = accuracy.volumes
-        magnitude = self.magnitude if volumes is None else volumes @ np.abs(self._first)
+        magnitude = norm(0, self._first) if norm else self.magnitude
         tolerance = max(accuracy.tolerance, _NOISE * magnitude)
         size = int(np.clip(1.8 * math.log10(magnitude / tolerance + 1), 6, 24))
-        size = round(size * (self._times[-1] / self._times[0]) ** 0.25)
+        size = round(size * (self._times[-1] / self._times[0]) ** 0.15)
         previous, self.error = None, math.inf
         with np.errstate(all="ignore"):  # a stray Ritz value can overflow one iterate
             while size <= _LARGEST_BASIS:
@@ -194,15 +209,12 @@ class _Arnoldi:
                     self.states, self.error = states, 0.0
                     return True
                 if previous is not None:
-                    changes = np.abs(states - previous)
-                    if volumes is None:
-                        watched = float(changes[:, accuracy.watched].max())
-                        change, largest = (
-                            max(changes.max() / _UNWATCHED, watched),
-                            np.abs(self.state).max(),
-                        )
+                    if norm:
+                        changes = [norm(*pair) for pair in enumerate(states - previous)]
+                        change, largest = float(np.max(changes)), magnitude
                     else:
-                        change, largest = float((changes @ volumes).max()), magnitude
+                        sizes, largest = np.abs(states - previous), np.abs(self.state).max()
+                        change = max(sizes.max() / UNWATCHED, sizes[:, accuracy.watched].max())
                     if change < self.error:
                         self.states, self.error = states, change
                     elif self.error < 1e-11 * largest:
