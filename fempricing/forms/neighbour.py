@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fempricing.forms.claim import Claim, levels
+from fempricing.forms.claim import Claim, Level, levels
 from fempricing.forms.coordinates import Chart
 from fempricing.forms.damping import Damping
 from fempricing.forms.frame import Frame
