@@ -2,6 +2,7 @@
 
 The exit status is 1 if an estimate is below the true error, or if a solve raises an error.
 With --paths, it is Monte Carlo's `error` that is audited, unless the result doubts it itself.
+With --forward, each European case becomes a table of strikes and maturities for `forward_prices`.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from harness.families import FAMILIES, Case, Draw
+from harness.tables import TableCase
 from rich.console import Console
 from rich.table import Table
 
@@ -39,7 +41,16 @@ def draw(family: str, seed: int, mild: bool = False) -> Case:
     return FAMILIES[family](Draw(rng, mild))
 
 
-def judge(case: Case, seed: int, max_seconds: float, **choices: Any) -> Verdict | None:
+def solved(case: Case | TableCase, seed: int, max_seconds: float, **choices: Any) -> Any:
+    if isinstance(case, TableCase):
+        return case.solve(max_seconds=max_seconds, **choices)
+    problem = case.model, case.option, case.at
+    if "paths" in choices:
+        return fp.monte_carlo(*problem, seed=seed, **choices)
+    return fp.price(*problem, case.rtol, max_seconds=max_seconds, **choices)
+
+
+def judge(case: Case | TableCase, seed: int, max_seconds: float, **choices: Any) -> Verdict | None:
     """None if the reference formulas cannot price the case."""
     try:
         truth = case.truth()
@@ -49,27 +60,33 @@ def judge(case: Case, seed: int, max_seconds: float, **choices: Any) -> Verdict 
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
             warnings.simplefilter("ignore", fp.ConvergenceWarning)
-            problem = case.model, case.option, case.at
-            if simulated := "paths" in choices:
-                solution = fp.monte_carlo(*problem, seed=seed, **choices)
-            else:
-                solution = fp.price(*problem, case.rtol, max_seconds=max_seconds, **choices)
+            solution = solved(case, seed, max_seconds, **choices)
     except Exception as error:  # one case must not end a long audit
+        if isinstance(case, TableCase) and "method" in choices and " needs " in str(error):
+            return None  # that equation does not hold for the case
         return Verdict(seed, False, None, f"raised {error!r}")
     true_error = np.abs(solution.value - truth)
     measurable = true_error > case.uncertainty
     ratio = float(min(solution.error[measurable] / true_error[measurable], default=0))
     fault = ""
-    claimed = solution.converged or not simulated
+    claimed = solution.converged or "paths" not in choices
     if claimed and not np.all(true_error <= solution.error + case.uncertainty):
         fault = f"under-estimate: {solution!r} has the true error {true_error}"
     return Verdict(seed, solution.converged, ratio if measurable.any() else None, fault)
 
 
 def audit(
-    family: str, seeds: Iterable[int], mild: bool = False, max_seconds: float = 5.0, **choices: Any
+    family: str,
+    seeds: Iterable[int],
+    mild: bool = False,
+    max_seconds: float = 5.0,
+    forward: bool = False,
+    **choices: Any,
 ) -> list[Verdict]:
-    verdicts = (judge(draw(family, seed, mild), seed, max_seconds, **choices) for seed in seeds)
+    cases: Any = ((seed, draw(family, seed, mild)) for seed in seeds)
+    if forward:
+        cases = ((seed, TableCase.of(case)) for seed, case in cases)
+    verdicts = (judge(case, seed, max_seconds, **choices) for seed, case in cases if case)
     return [verdict for verdict in verdicts if verdict is not None]
 
 
@@ -96,6 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--cases", type=int, default=20, help="seeds for each family")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--mild", action="store_true", help="draw everyday parameters only")
+    parser.add_argument("--forward", action="store_true", help="audit fp.forward_prices")
     parser.add_argument("--max-seconds", type=float, default=5.0, help="the budget of each solve")
     for name, kind in _CHOICES.items():
         parser.add_argument(f"--{name}", type=kind, help="as in fp.price, or fp.monte_carlo")
@@ -109,7 +127,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     seeds, results = range(given.seed, given.seed + given.cases), {}
     for family in given.families or FAMILIES:
         print(f"auditing {family}", file=sys.stderr)
-        results[family] = audit(family, seeds, given.mild, given.max_seconds, **choices)
+        results[family] = audit(
+            family, seeds, given.mild, given.max_seconds, given.forward, **choices
+        )
         for verdict in results[family]:
             if verdict.fault:
                 print(f"{family}, seed {verdict.seed}: {verdict.fault}")
