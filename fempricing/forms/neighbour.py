@@ -6,6 +6,7 @@ discretisation is built around moves along: the dates, and the planes that the m
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,15 +17,18 @@ from fempricing.forms.frame import Frame
 from fempricing.forms.jump_spread import JumpSpread
 from fempricing.forms.layout import Layout
 from fempricing.forms.posing import pose
-from fempricing.forms.problem import Problem
+from fempricing.forms.problem import OpenSide, Problem
 from fempricing.forms.reach import Reach
-from fempricing.forms.survey import Survey
+from fempricing.forms.survey import OPEN, Survey
 from fempricing.forms.translation import Translation, sharpest
+from fempricing.models.jumps import Jumps
 from fempricing.support.arrays import Array
 
 _RIDES = 1e-2
 """A vertex within so many standard deviations of a plane that moves goes with it."""
 _SAME_DATE = 1e-8
+_MORE_JUMPS = 100
+"""A domain still holds jumps that are so many times as frequent as those it was made for."""
 
 
 class NotDifferentiableError(ValueError):
@@ -75,6 +79,7 @@ class _Layout(Layout):
 class Neighbour:
     problem: Problem
     frame: Frame
+    survey: Survey
     dates: Array
     """Rows of the original's dates and this one's, from today to maturity."""
     planes: dict[int, Array]
@@ -97,8 +102,7 @@ def neighbour(translation: Translation, claim: Claim) -> Neighbour:
     original, layout = translation.claim, translation.layout
     if original.barrier is None:
         claim = replace(claim, barrier=None)
-    if (claim.sde.jumps is None) != (original.sde.jumps is None):
-        raise NotDifferentiableError("no jumps occur, so the domain has no room for any")
+    _require_room(original.sde.jumps, claim.sde.jumps)
     chart = layout.survey.chart
     for old, new in list(zip(sharpest(original), sharpest(claim), strict=False))[:1]:
         chart = chart.following(old, new)
@@ -108,7 +112,39 @@ def neighbour(translation: Translation, claim: Claim) -> Neighbour:
     survey = _Survey(claim, chart, base.states, base.prices, base.accuracy, base.far_sides, breaks)
     own = _Layout(survey, layout.scale, layout.level, original=layout)
     problem = pose(claim, own, translation.problem.domain, breaks)
-    return Neighbour(problem, own.frame, dates, _planes(translation, claim, chart))
+    problem = _with_sides_of(translation.problem, problem)
+    return Neighbour(problem, own.frame, survey, dates, _planes(translation, claim, chart))
+
+
+def _require_room(old: Jumps | None, new: Jumps | None) -> None:
+    """The domain reaches only as far as the original's jumps do, on each side."""
+    if old is None and new is None:
+        return
+    if old is None or new is None:
+        raise NotDifferentiableError("no jumps occur, so the domain has no room for any")
+    for sign, way in ((-1, "down"), (1, "up")):
+        before, after = (
+            np.sum(m.rates * np.maximum(sign * m.sizes, 0) ** 2)
+            for m in (old.measure(), new.measure())
+        )
+        if after > _MORE_JUMPS * before + 1e-12 * new.measure().variance:
+            raise NotDifferentiableError(
+                f"next to no jumps go {way}, so the domain has no room for any"
+            )
+
+
+def _with_sides_of(original: Problem, problem: Problem) -> Problem:
+    """The weights of an open side's conditions are the original's.
+
+    They switch on with the noise and the drift across the side, so where there is next to none,
+    their derivative would be a source that the model does not have.
+    """
+    old, new = (cast(dict[str, OpenSide], each.neumann) for each in (original, problem))
+    side = replace(new[OPEN], weighed_by=old[OPEN].transport)
+    changes: dict[str, Any] = {"neumann": new | {OPEN: side}}
+    if (before := original.coupling) and (after := problem.coupling):
+        changes["link"] = replace(after, partner=_with_sides_of(before.partner, after.partner))
+    return replace(problem, **changes)
 
 
 def _moved(dates: Array, t: float) -> float:

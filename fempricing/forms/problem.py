@@ -105,6 +105,8 @@ class OpenSide:
     """(x, t) → the diffusion A, transposed if it is not symmetric, and the drift b."""
     mirror: Callable[[Array], Array] | None = None
     """x → ∇N / N, if the side is instead a true one at which N·u has no normal slope."""
+    weighed_by: Callable[[Array, Any], tuple[Array, Array]] | None = None
+    """Another `transport`, if that is to decide how much the profile's slope and value count."""
 
 
 @dataclass(frozen=True)

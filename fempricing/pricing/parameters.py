@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fempricing.contracts import Contract
+from fempricing.contracts import Asian, Contract
 from fempricing.models import VolSurface
 from fempricing.models.sde import Model
 from fempricing.support import checks
@@ -24,6 +24,19 @@ _AMOUNTS = ("strike", "lower", "upper", "rebate", "amount", "cash", "price")
 _GROUPS = ("vols", "corr", "dividend_yields")
 """Lists that also shift as one."""
 _LEAST_UNIT = 0.05
+_USUAL = {
+    **dict.fromkeys(("sigma", "vega", "volatility"), ("vol", "vols")),
+    **dict.fromkeys(("q", "yield", "dividend"), ("dividend_yield", "dividend_yields")),
+    "correlation": ("corr", "rho"),
+    "corr": ("rho",),
+    "rho": ("corr", "rate"),
+    "r": ("rate",),
+    "K": ("strike",),
+    "T": ("maturity",),
+    "barrier": ("lower", "upper"),
+    "lambda": ("intensity",),
+}
+"""What other libraries' names may stand for. They are hints only, since some have two meanings."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +89,8 @@ def parameters(model: Model, contract: Contract) -> dict[str, Parameter]:
         for key, members in groups.items():
             paths, sizes = zip(*members, strict=True)
             found[_name(key)] = Parameter(_name(key), owner is model, paths, max(sizes))
+    if isinstance(contract, Asian) and contract.running_average is None:
+        del found["elapsed"]
     return found
 
 
@@ -90,9 +105,16 @@ def find(name: Any, known: dict[str, Parameter], variables: tuple[str, ...]) -> 
         return known[matches[0]]
     if matches:
         raise ValueError(f"{name!r} could be {' or '.join(matches[:8])}; give the full name")
-    if name in variables:
-        column = variables.index(name)
+    if name in variables or name == "spot":
+        column = variables.index(name) if name in variables else 0
         raise ValueError(f"{name!r} is a variable of the state: see delta[:, {column}]")
+    if items := [full for full in known if re.search(rf"(^|\.){re.escape(name)}\[", full)]:
+        raise ValueError(f"{name!r} is a list; give one number of it, such as {items[0]!r}")
+    if name in ("theta", "time"):
+        raise ValueError(f"unknown parameter {name!r}. For the passing of time, see `theta`")
+    for meant in _USUAL.get(name, ()):
+        if matches := [full for full in known if f".{full}".endswith(f".{meant}")]:
+            raise ValueError(f"unknown parameter {name!r}. Did you mean {matches[0]!r}?")
     short = [full for full in known if full.count("[") < 2 or len(known) < 40]
     raise ValueError(f"unknown parameter {name!r}. {checks.suggestion(name, short[:60])}")
 

@@ -14,23 +14,28 @@ import numpy as np
 
 from fempricing.adaptation.replay import Direction
 from fempricing.contracts import Contract
+from fempricing.forms.claim import Claim
 from fempricing.forms.forward_measure import ForwardMeasure
-from fempricing.forms.neighbour import NotDifferentiableError, neighbour
-from fempricing.forms.translation import Translation
+from fempricing.forms.neighbour import Neighbour, NotDifferentiableError, neighbour
+from fempricing.forms.translation import Choices, Translation, translate
 from fempricing.models.sde import Model
 from fempricing.pricing.fields import Field, FramedField, MappedField, Opened, Patchwork, Sum
 from fempricing.pricing.parameters import Parameter, find, parameters
-from fempricing.pricing.settled import Certain, KnockedOut
+from fempricing.pricing.settled import Certain, KnockedOut, is_still
 from fempricing.solvers.contact import Contact
 from fempricing.solvers.space import Space
-from fempricing.support.arrays import Array
+from fempricing.support.arrays import Array, Mask
 from fempricing.support.runtime import small_arrays
+from fempricing.support.warnings import ConvergenceWarning, warn
 
 STEP = 1e-4
 """In the parameter's unit. Truncation and rounding then each leave about 1e-8 of a derivative."""
 _CENTRAL = (1, -1), (0.5, -0.5)
 _ONE_SIDED = (1, 2, 3), (-2.5, 4.0, -1.5)
 """Of second order too. It leaves out the parameter's own value, at which terms may vanish."""
+_BENT = 1e-2
+"""Slopes over the steps that differ by this part have a kink between them."""
+_ACROSS = "it moves a barrier across one of the states, where the price has a kink or a jump"
 
 
 @dataclass(frozen=True)
@@ -128,10 +133,42 @@ def _varied(field: Field, stencil: Stencil, shifted: list[Array], x: Array) -> A
             return _opened(field, stencil, shifted, x)
         case FramedField():
             return _framed(field, stencil, shifted)
-        case KnockedOut() | Certain():
-            pairs = zip(stencil.sources, shifted, strict=True)
-            return np.array([replace(field, claim=claim).values(y) for claim, y in pairs])
+        case KnockedOut():
+            _require_same_side(field.covers(x), stencil, shifted)
+            return np.array([np.full(x.shape[1], claim.rebate) for claim in stencil.sources])
+        case Certain():
+            return _certain(field, stencil, shifted, x)
     raise TypeError(f"{field!r} has no parameters")
+
+
+def _require_same_side(out: Mask, stencil: Stencil, shifted: list[Array]) -> None:
+    for claim, y in zip(stencil.sources, shifted, strict=True):
+        if np.any(claim.is_out(y) != out):
+            raise NotDifferentiableError(_ACROSS)
+
+
+def require_certain(claim: Claim, x: Array) -> None:
+    """Of a neighbour of a claim that had no equation to solve at these states."""
+    live = x[:, ~is_still(claim, x)]
+    if claim.maturity and live.size and translate(claim, live, 1.0, 1e-3, 1e-6, Choices()):
+        raise NotDifferentiableError(
+            "nothing is random at this value, so no equation was solved, but something is at any "
+            "other. Price at a small positive value"
+        )
+
+
+def _certain(field: Certain, stencil: Stencil, shifted: list[Array], x: Array) -> Array:
+    """With no noise to smooth them, the payoff's kinks and jumps are the price's too."""
+    require_certain(stencil.sources[-1], shifted[-1])
+    pairs = zip(stencil.sources, shifted, strict=True)
+    values = np.array([replace(field, claim=claim).values(y) for claim, y in pairs])
+    own = field.values(x)
+    slopes = (values - own) / stencil.steps[:, None]
+    if np.any(np.ptp(slopes, axis=0) > _BENT * (np.abs(slopes).max(axis=0) + np.abs(own))):
+        raise NotDifferentiableError(
+            "nothing is random, and the price at one of the states has a kink or a jump there"
+        )
+    return values
 
 
 def _mapped(field: MappedField, stencil: Stencil, shifted: list[Array], x: Array) -> Array:
@@ -146,6 +183,7 @@ def _mapped(field: MappedField, stencil: Stencil, shifted: list[Array], x: Array
 def _opened(field: Opened, stencil: Stencil, shifted: list[Array], x: Array) -> Array:
     if any(claim.opening is None for claim in stencil.sources):
         raise NotDifferentiableError("it moves a date away from today")
+    _require_same_side(stencil.sources[0].is_out(shifted[0]), stencil, shifted)
     pairs = [
         (Opened.of(field.after, claim), y)
         for claim, y in zip(stencil.sources, shifted, strict=True)
@@ -153,6 +191,17 @@ def _opened(field: Opened, stencil: Stencil, shifted: list[Array], x: Array) -> 
     later = stencil.mapped(lambda claim: replace(claim, begun=True))
     values = _varied(field.after, later, [own.origin(y) for own, y in pairs], field.origin(x))
     return np.array([own.event.update(y, v) for (own, y), v in zip(pairs, values, strict=True)])
+
+
+def _adds_noise(translation: Translation, other: Neighbour) -> bool:
+    """Whether a step doubles the deviation on an axis, as it does from a correlation of ±1."""
+    old, new = translation.layout.survey, other.survey
+    added = [
+        new.dynamics(new.points, t).variance - old.dynamics(old.points, t).variance
+        for t in old.times
+    ]
+    most = np.max(added, axis=(0, 2)) * old.claim.maturity
+    return bool(np.any(most > 3 * translation.layout.deviation**2))
 
 
 def _framed(field: FramedField, stencil: Stencil, shifted: list[Array]) -> Array:
@@ -164,6 +213,12 @@ def _framed(field: FramedField, stencil: Stencil, shifted: list[Array]) -> Array
             "a tangent does not see that. Use a Hazard, or take a difference of two prices"
         )
     neighbours = [neighbour(field.translation, claim) for claim in stencil.sources]
+    if any(_adds_noise(field.translation, own) for own in neighbours):
+        warn(
+            f"the sensitivity to {parameter.name!r} may be much less accurate than the price: it "
+            "adds noise in a direction that has next to none, which the mesh was not made for",
+            ConvergenceWarning,
+        )
     pays = parameter.in_terms and not parameter.is_date
     slope = replay.tangent(
         Direction(
@@ -181,7 +236,7 @@ def _framed(field: FramedField, stencil: Stencil, shifted: list[Array]) -> Array
         box = mesh.points.min(axis=1)[:, None], mesh.points.max(axis=1)[:, None]
         where, state = mesh.locate(np.clip(points, *box)), u + step * slope.state
         if (where[0] < 0).any():
-            raise NotDifferentiableError("it moves a barrier across one of the states")
+            raise NotDifferentiableError(_ACROSS)
         if plan.problem.constrained:
             contact = Contact(
                 own.problem, space, state, t + own.problem.horizon - plan.problem.horizon

@@ -38,7 +38,11 @@ class OpenSideTerms:
             faces = self._faces
             diffusion, drift = self._side.transport(faces.x, t)
             conormal = (diffusion * faces.normals).sum(axis=1)
-            across, outward = ((v * faces.normals).sum(axis=0) for v in (conormal, drift))
+            noise = conormal
+            if self._side.weighed_by:
+                diffusion, drift = self._side.weighed_by(faces.x, t)
+                noise = (diffusion * faces.normals).sum(axis=1)
+            across, outward = ((v * faces.normals).sum(axis=0) for v in (noise, drift))
             if self._side.mirror:  # ∂u/∂n = −u ∂N/∂n / N
                 return (
                     conormal,

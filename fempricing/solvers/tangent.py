@@ -51,7 +51,7 @@ class _Unforced(System):
         vars(self).update(vars(system))
         self.history = History(system.history.length)
         self._zero: Array = np.zeros(system.space.size)
-        self.lifting = self._zero
+        self.lifting: Array = self._zero
 
     def _data(self, t: float) -> tuple[Array, Array]:
         return self._zero, self.lifting
