@@ -13,6 +13,7 @@ from fempricing.forms.problem import Event
 from fempricing.meshing.mesh import Mesh
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.events import load_after
+from fempricing.solvers.march import Schedule
 from fempricing.solvers.matrix_free.separable import SEPARABLE
 from fempricing.solvers.schemes import SCHEMES
 from fempricing.solvers.schemes.base import Accuracy, Leg, Scheme
@@ -27,7 +28,8 @@ _SHARPER = 1e-3
 _ALLOWED = 100
 """A tangent's iterations and quadrature may miss the price's tolerance by this factor."""
 _STEPS, _DOUBLINGS = 8, 6
-_SAME = 1e-7
+_SAME_PLACE, _SAME_TIME = 1e-7, 1e-5
+"""A surface's own kinks were found by search, and a weak one in time only to about 1e-7."""
 
 
 @dataclass(frozen=True)
@@ -90,20 +92,41 @@ class Replay:
         assert isinstance(mesh, TensorMesh)
         own = mesh.axes[axis]
         inside = vertices[(vertices > own[0]) & (vertices < own[-1])]
-        new = inside[np.abs(inside[:, None] - own).min(axis=1) > _SAME * np.ptp(own)]
+        new = inside[np.abs(inside[:, None] - own).min(axis=1) > _SAME_PLACE * np.ptp(own)]
         ends = np.array([0.0, *(leg.end for leg in plan.schedule.legs)])
         inside = times[(times > 0) & (times < ends[-1])]
-        cuts = inside[np.abs(inside[:, None] - ends).min(axis=1) > _SAME * ends[-1]]
+        cuts = inside[np.abs(inside[:, None] - ends).min(axis=1) > _SAME_TIME * ends[-1]]
         if not (new.size or cuts.size or plan.scheme.order is None):
             return self
-        if plan.scheme.order is None:
-            plan = replace(plan, scheme=SCHEMES["radau"], schedule=plan.schedule.scaled(_STEPS))
         axes = [np.union1d(x, new) if k == axis else x for k, x in enumerate(mesh.axes)]
         finer = TensorMesh(axes, mesh.sides)
-        plan = replace(plan, mesh=finer, schedule=plan.schedule.cut(cuts.tolist()))
         located = finer.locate(mesh.map_points(self.hosts, self.reference)[0])
-        found = Solves(plan, *located, self.accuracy, NO_DEADLINE).of_degree(plan.degree).trajectory
-        return Replay(plan, found.loads, found.ends, *located, self.accuracy)
+
+        def marched(scheme: Scheme, schedule: Schedule) -> Replay:
+            own = replace(plan, mesh=finer, scheme=scheme, schedule=schedule.cut(cuts.tolist()))
+            solves = Solves(own, *located, self.accuracy, NO_DEADLINE)
+            found = solves.of_degree(plan.degree).trajectory
+            return Replay(own, found.loads, found.ends, *located, self.accuracy)
+
+        if plan.scheme.order is not None:
+            return marched(plan.scheme, plan.schedule)
+        # The exponential had no steps. They are enough once the price is met again, or stays.
+        seen = [self._values]
+        for n in range(_DOUBLINGS + 1):
+            stepped = marched(SCHEMES["radau"], plan.schedule.scaled(_STEPS * 2**n))
+            if min(np.abs(stepped._values - values).max() for values in seen) <= self.accuracy:
+                return stepped
+            seen.append(stepped._values)
+        warn(
+            "the gradient may be much less accurate than the price: its steps did not converge",
+            ConvergenceWarning,
+        )
+        return stepped
+
+    @cached_property
+    def _values(self) -> Array:
+        """At the states, at the horizon."""
+        return self.systems[-1].space.values(self.ends[-1], self.hosts, self.reference)
 
     def systems_beside(self, neighbour: Neighbour) -> list[System]:
         return self._solves(self.beside(neighbour)).systems(self.plan.degree)

@@ -12,6 +12,7 @@ from fempricing.plotting.figures import Target, finished, new_axes
 from fempricing.support.arrays import Array
 
 _MOST_LABELS = 12
+_MOST_KNOTS = 1000
 
 
 def plot_gradient(
@@ -20,8 +21,12 @@ def plot_gradient(
     ax = ax or new_axes(path)
     norm = CenteredNorm(halfrange=np.abs(table).max() or 1.0)
     cells = ax.pcolormesh(_edges(spots), _edges(times), table, cmap="RdBu_r", norm=norm)
-    ax.figure.colorbar(cells, ax=ax, label="∂ price / ∂ vol at the knot")
-    ax.set(xlabel="S", ylabel="t")
+    bar = ax.figure.colorbar(cells, ax=ax, label="∂ price / ∂ vol at the knot")
+    if table.any():  # white stays at zero, but the bar shows only the colours that occur
+        bar.ax.set_ylim(min(table.min(), 0), max(table.max(), 0))
+    if table.size <= _MOST_KNOTS:
+        ax.plot(*np.meshgrid(spots, times), ".", color="0.5", markersize=2, clip_on=False)
+    ax.set(xlabel="spot S", ylabel="time t from today")
     return finished(ax, path)
 
 

@@ -16,13 +16,14 @@ from scipy import sparse
 
 from fempricing.adaptation.pairing import paired_stages
 from fempricing.forms.claim import Claim
-from fempricing.forms.neighbour import neighbour
+from fempricing.forms.neighbour import NotDifferentiableError, neighbour
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.models import BlackScholes, LocalVol, MultiAsset, VolSurface
 from fempricing.models.parameters import local_volatility, volatility
 from fempricing.models.sde import Model
 from fempricing.pricing.fields import Field, FramedField, MappedField, Opened, Patchwork, Sum
-from fempricing.pricing.sensitivity import STEP, Origin, solved_fields
+from fempricing.pricing.sensitivity import STEP, Origin, require_certain, solved_fields
+from fempricing.pricing.settled import Certain
 from fempricing.solvers.contact import Contact
 from fempricing.support import checks
 from fempricing.support.arrays import Array, Indices
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SPOTS, _TIMES = 25, 11
+_LEAST_GAP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +61,23 @@ class VolGradient:
 
         if state not in range(len(self.value)):
             raise ValueError(f"state must be 0 to {len(self.value) - 1}, got {state!r}")
-        return plot_gradient(self.spots, self.times, self.value[state], path, ax)
+        return plot_gradient(self.spots, self.times, self.value[int(state)], path, ax)
 
 
 @small_arrays()
 def vol_gradient(origin: Origin, spots: Any, times: Any, asset: int | None) -> VolGradient:
     own, asset = _volatility(origin.model, asset)
-    field = origin.field
-    if isinstance(origin.model, BlackScholes) or not (callable(own) and _suits(field)):
+    if isinstance(origin.model, BlackScholes) or not (callable(own) and _suits(origin.field)):
         model = _with_volatility(origin.model, asset, own)
-        field = origin.reprice(model, frame="fixed", mesh="tensor", coordinates="log")._field
+        try:
+            origin = origin.reprice(model, frame="fixed", mesh="tensor", coordinates="log")._origin
+        except ValueError as error:
+            raise ValueError(
+                "vol_gradient needs a tensor mesh in the logarithms of the prices, which common "
+                "jumps and a continuous barrier on a basket rule out; see `sensitivity`. "
+                f"Pricing on one failed: {error}"
+            ) from error
+    field = origin.field
     knots = _knots(own, spots, times, origin, field, asset)
     value = np.zeros((origin.states.shape[1], len(knots.times), len(knots.spots)))
 
@@ -85,11 +94,14 @@ def vol_gradient(origin: Origin, spots: Any, times: Any, asset: int | None) -> V
     sources = [source(lambda spot: 0.0)]
     sources += [source(lambda s, f=f, n=n: n * step * f(s)) for f in shapes for n in (1, 2)]  # type: ignore[misc]
     rows = np.arange(len(value))
-    for leaf, claims, x, mine, factors in _leaves(
-        field, sources, origin.states, rows, np.ones(len(rows))
-    ):
-        found = _gradient(leaf, claims, x, knots, asset, centre) / step
-        value[mine] += factors[:, None, None] * found
+    try:
+        for leaf, claims, x, mine, factors in _leaves(
+            field, sources, origin.states, rows, np.ones(len(rows))
+        ):
+            found = _gradient(leaf, claims, x, knots, asset, centre) / step
+            value[mine] += factors[:, None, None] * found
+    except NotDifferentiableError as reason:
+        raise ValueError(f"there is no gradient in the volatility: {reason}") from None
     return VolGradient(np.array(knots.spots), np.array(knots.times), value)
 
 
@@ -158,7 +170,13 @@ def _knots(
             np.linspace(ends.min(), min(ends.max(), 3 * origin.states[asset].max()), _SPOTS)
         )
     spots, times = checks.vector("spots", spots), checks.vector("times", times)
-    return VolSurface(spots, times, np.zeros((len(times), len(spots))).tolist())
+    table = VolSurface(spots, times, np.zeros((len(times), len(spots))).tolist())
+    if np.any(np.diff(spots) < _LEAST_GAP * np.array(spots[1:])):
+        raise ValueError(
+            f"spots must differ by {_LEAST_GAP:g} of their size or more for a mesh to tell them "
+            f"apart, got {list(spots)}"
+        )
+    return table
 
 
 def _leaves(
@@ -180,6 +198,8 @@ def _leaves(
             yield from _leaves(field.after, later, field.origin(x), rows, factors * field.passes(x))
         case FramedField():
             yield field, sources, x, rows, factors
+        case Certain():
+            require_certain(sources[1], x)
 
 
 def _gradient(
@@ -188,7 +208,10 @@ def _gradient(
     """Times the step. `claims` are the original, and those of one and two steps in each shape."""
     frame, plan = field.frame, field.replay.plan
     if plan.problem.coupling:
-        raise ValueError("vol_gradient is for a single unknown, and this contract has two")
+        raise NotDifferentiableError(
+            "a CreditSpread, or a knock-in with early exercise, takes two coupled equations, and "
+            "the adjoint is for one"
+        )
     if plan.obstacle_method == "splitting":
         raise ValueError("vol_gradient needs obstacle_method='active-set', not 'splitting'")
     places = np.repeat(x[:, :1], len(knots.spots), axis=1)
