@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import fempricing as fp
+from fempricing import reference
 from harness.families import Array, Case
 
 _MATURITIES = np.array([0.1, 0.37, 1.0])
@@ -45,7 +46,7 @@ class TableCase:
                 barrier = replace(barrier, dates=[t for t in barrier.dates if t <= maturity])
             payoffs = (replace(option.payoff, strike=strike) for strike in self.strikes)
             options = (fp.Option(payoff, maturity, barrier=barrier) for payoff in payoffs)
-            rows.append([fp.reference.price(model, own, self.case.at[:1])[0] for own in options])
+            rows.append([reference.price(model, own, self.case.at[:1])[0] for own in options])
         return np.array(rows)
 
     def solve(self, **choices: Any) -> fp.ForwardPrices:

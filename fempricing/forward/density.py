@@ -119,15 +119,27 @@ class DensityReader:
         own = t if region.frame.name == "moving" or event else None
         if (system, own) not in self._readouts:
             moves = any(claim.same(dividend.time, t) for dividend in request.sde.dividends)
-            flat = region.planes and not (
-                moves or (event and region.translation.layout.curved_barriers)
-            )
-            if flat and isinstance(system.space.mesh, TensorMesh):
+            curved = event and region.translation.layout.curved_barriers
+            if self._is_flat and not (moves or curved) and isinstance(system.space.mesh, TensorMesh):
                 self._readouts[system, own] = self._on_axis(system, t, event is not None)
             else:
                 self._readouts[system, own] = Loads(self._moments(own), system.space, cells)
         offset = self._stopped * request.discount(t) if self._stopped.any() else 0.0
         return Scaled(self._readouts[system, own], self._discount(t), self._gain, offset)
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        """Whether the payoffs depend on the strikes' axis alone. An exchange option's does not."""
+        region, family = self._region, self._request.family
+        if not (region.planes and family):
+            return False
+
+        def level(points: Array) -> Array:
+            return family.on(region.frame.chart.inverse(points)[: self._request.sde.assets])
+
+        points, axis = lattice(region.translation.window, 3), region.planes[0].axis
+        along = self._along(axis, level, points[axis])
+        return np.allclose(level(points), along, rtol=0, atol=1e-12 * np.abs(along).max())
 
     def _discount(self, t: float) -> float:
         """From the unknown's units at maturity t to today's money."""

@@ -15,10 +15,14 @@ _TAIL = 3.0
 """Strikes beyond so many standard deviations are left to the mesh's growth."""
 _WIDTH, _OBLIQUE = 1.2, 1.5
 """Of the foci, in standard deviations: across the strikes, and on each axis if they are oblique."""
-_CALM, _WILD = 0.6, 0.8
+_CALM, _WILD = 0.6, 1.2
 """A volatility's correlation narrows the foci on the side where it falls, and widens the others."""
 _LOW_VOLATILITY = 0.3
 _RATIO = 2.0
+_LATER = 0.2
+"""Later maturities' prices are larger and smoother, so their foci widen with this power of time."""
+_UNSTEADY = 0.15
+"""The calm side narrows by this times the volatility factor's relative variance at first."""
 
 
 def spreading(
@@ -26,12 +30,16 @@ def spreading(
 ) -> list[Focus]:
     """Along an axis, given where the bulk is at each maturity, and where it is read then."""
     survey, foci, last = layout.survey, [], 0.0
-    d, skew = len(survey.centre), 0.0
+    d, skew, unsteady = len(survey.centre), 0.0, 0.0
     width = _WIDTH if d == 1 or places is not None else _OBLIQUE
     if d > 1 and survey.claim.sde.assets == 1:
         c = survey.dynamics.covariance(survey.centre[:, None], survey.times[0])[..., 0]
         skew = c[0, 1] / (np.sqrt(c[0, 0] * c[1, 1]) or 1)
+        if (floor := survey.sides[1][0]).kind == NATURAL:
+            room = survey.points[1].min() - floor.position
+            unsteady = min(np.sqrt(c[1, 1] * maturities[0]) / (room or 1e-300), 2.0)
     sides = [1 + (_WILD if sign * skew > 0 else _CALM) * sign * skew for sign in (-1, 1)]
+    sides[int(skew < 0)] /= 1 + _UNSTEADY * unsteady**2
     for n, maturity in enumerate(maturities.tolist()):
         if maturity < _RATIO * last and n + 1 < len(maturities):
             continue
@@ -40,9 +48,10 @@ def spreading(
         ends = centre + _TAIL * bulk * np.array([-1, 1])
         if places is not None:
             ends = np.clip([min(places[n].min(), centre), max(places[n].max(), centre)], *ends)
-        foci.append(Focus(ends[0], centre, sides[0] * width * bulk))
-        foci.append(Focus(centre, ends[1], sides[1] * width * bulk))
-        foci.append(Focus(centre, centre, width * layout.kink_width(k, share)))
+        own = width * (maturity / maturities[0]) ** (_LATER * (d > survey.claim.sde.assets))
+        foci.append(Focus(ends[0], centre, sides[0] * own * bulk))
+        foci.append(Focus(centre, ends[1], sides[1] * own * bulk))
+        foci.append(Focus(centre, centre, own * layout.kink_width(k, share)))
     return foci
 
 

@@ -27,6 +27,7 @@ from fempricing.support.arrays import Array
 
 _QUADRATURE = 0.01
 """The part of the tolerance that is left to a readout's quadrature."""
+_DIGITS, _FURTHER = 5.0, 0.6
 
 
 @dataclass(frozen=True)
@@ -66,30 +67,29 @@ class _Remedies(Remedies):
         return greedily(plan, self.indicators(), reduction, plan.degree + 1)
 
 
-def _chosen(equation: Equation, demand: Demand) -> Options:
-    """In 2D a single exponential affords a degree more than a backward solve would start with."""
-    options, problem = demand.options, equation.problem
-    degree, steady = (
-        options.degree,
-        not (problem.events or getattr(problem.form, "reads_time", True)),
-    )
-    if (
-        degree is None
-        and len(equation.points) == 2
-        and steady
-        and not (options.cells or problem.separable)
-    ):
-        degree = int(np.clip(round(1 - math.log10(demand.rtol)), 4, 7))
-    return replace(options, degree=degree, scheme=options.scheme or equation.scheme)
+def _first_choices(equation: Equation, demand: Demand) -> tuple[Options, float]:
+    """And the accuracy that sizes the first mesh.
+
+    In 2D a single exponential affords a higher degree than a backward solve would start with. The
+    prices from its density converge at twice the order, so further digits take half the refinement.
+    """
+    options, problem, digits = demand.options, equation.problem, -math.log10(demand.rtol)
+    steady = not (problem.events or getattr(problem.form, "reads_time", True))
+    if steady and len(equation.points) == 2 and not (options.cells or problem.separable):
+        if equation.source:
+            digits = min(digits, _DIGITS + _FURTHER * (digits - _DIGITS))
+        degree = options.degree or int(np.clip(round(digits + 0.7), 4, 7))
+        options = replace(options, degree=degree)
+    return replace(options, scheme=options.scheme or equation.scheme), 10.0**-digits
 
 
 class _Part:
     """One equation, and its latest pass."""
 
     def __init__(self, equation: Equation, demand: Demand) -> None:
-        self._equation, self._options = equation, _chosen(equation, demand)
-        points = equation.points
-        self._goal = Goal(points, np.ones(points.shape[1]), demand.tolerance, demand.rtol, ())
+        self._equation, points = equation, equation.points
+        self._options, rtol = _first_choices(equation, demand)
+        self._goal = Goal(points, np.ones(points.shape[1]), demand.tolerance, rtol, ())
         self.plan = self._first_plan()
         self._least, self._reader = demand.least, self._reader_for(self.plan, demand.least)
         gains = self._reader(self.plan.system(Space(self.plan.mesh, 1)), slice(None), -1).gain

@@ -15,7 +15,7 @@ from fempricing.support.arrays import Array
 
 _LARGEST_BASIS = 72
 _MOST_PIECES = 1024
-_NOISE = 2e-14
+_NOISE, _STALL = 2e-14, 1e-11
 UNWATCHED = 100
 """Away from the watched dofs, the state may still change by this many tolerances."""
 _OVERFLOW = 1e140
@@ -62,7 +62,7 @@ class Krylov(Scheme):
                 if piece > 1 / _MOST_PIECES and not hurried:
                     piece /= 4
                     continue
-                arnoldi.error = min(100 * arnoldi.error, 2 * arnoldi.magnitude)
+                arnoldi.give_up()
             inside = (fractions - done)[(fractions > done) & (fractions <= done + piece)] / piece
             pieces.append(arnoldi.sampler(inside))
             done, error = done + piece, error + arnoldi.error
@@ -87,6 +87,9 @@ class Krylov(Scheme):
                 states, error = [*states, arrival.state], error + arrival.error
             elif (arnoldi := _Arnoldi(system, load, some)).converge(asked, own):
                 states, error = [*states, *arnoldi.states], error + arnoldi.error
+            elif system.deadline.passed:
+                arnoldi.give_up()
+                states, error = [*states, *arnoldi.states], error + arnoldi.error
             else:
                 widest = max(widest / 4, 1)
                 continue
@@ -96,6 +99,16 @@ class Krylov(Scheme):
 
 def _shifted(norm: Norm, first: int, n: int, change: Array) -> float:
     return norm(first + n, change)
+
+
+def _largest(norm: Norm, changes: Array, enough: float) -> float:
+    """Or the first that is more than `enough`: the earliest time is the last to converge."""
+    largest = 0.0
+    for pair in enumerate(changes):
+        if not (size := norm(*pair)) <= enough:
+            return size
+        largest = max(largest, size)
+    return largest
 
 
 def _lifted(system: System, load: Array) -> tuple[Array, Array, Array]:
@@ -147,8 +160,8 @@ class _Arnoldi:
         self._size, self._exhausted = 0, self._norm == 0
         self._new = 1.0
         """The product of the parts of each vector that were left by orthogonalising it."""
-        self.magnitude = np.abs(first).max()
-        if not math.isfinite(self.magnitude + self._norm):
+        self._magnitude = np.abs(first).max()
+        if not math.isfinite(self._magnitude + self._norm):
             raise OverflowError("the solution or its coefficients overflow on this domain")
         self.states, self.error = np.tile(self._lifting, (len(times), 1)), 0.0
 
@@ -196,7 +209,8 @@ class _Arnoldi:
         """Grow the basis until the state changes by less than the tolerance."""
         if self._exhausted:
             return True
-        magnitude = norm(0, self._first) if norm else self.magnitude
+        magnitude = norm(0, self._first) if norm else self._magnitude
+        self._magnitude = UNWATCHED * magnitude if norm else magnitude
         tolerance = max(accuracy.tolerance, _NOISE * magnitude)
         size = int(np.clip(1.8 * math.log10(magnitude / tolerance + 1), 6, 24))
         size = round(size * (self._times[-1] / self._times[0]) ** 0.15)
@@ -210,19 +224,23 @@ class _Arnoldi:
                     return True
                 if previous is not None:
                     if norm:
-                        changes = [norm(*pair) for pair in enumerate(states - previous)]
-                        change, largest = float(np.max(changes)), magnitude
+                        enough = max(tolerance, _STALL * magnitude)
+                        change, largest = _largest(norm, states - previous, enough), magnitude
                     else:
                         sizes, largest = np.abs(states - previous), np.abs(self.state).max()
                         change = max(sizes.max() / UNWATCHED, sizes[:, accuracy.watched].max())
                     if change < self.error:
                         self.states, self.error = states, change
-                    elif self.error < 1e-11 * largest:
+                    elif self.error < _STALL * largest:
                         return True  # stalled at the level of rounding
                 if self.error <= tolerance:
                     return True
                 previous, size = states, size + max(2, size // 6)
         return False
+
+    def give_up(self) -> None:
+        """The last change says little of the error of an iteration that has not converged."""
+        self.error = min(100 * self.error, 2 * self._magnitude)
 
     def sampler(self, fractions: Array) -> Callable[[], Array]:
         """Gives the states, roughly, at these fractions of the time, and keeps no more."""
