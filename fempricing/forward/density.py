@@ -120,7 +120,11 @@ class DensityReader:
         if (system, own) not in self._readouts:
             moves = any(claim.same(dividend.time, t) for dividend in request.sde.dividends)
             curved = event and region.translation.layout.curved_barriers
-            if self._is_flat and not (moves or curved) and isinstance(system.space.mesh, TensorMesh):
+            if (
+                self._is_flat
+                and not (moves or curved)
+                and isinstance(system.space.mesh, TensorMesh)
+            ):
                 self._readouts[system, own] = self._on_axis(system, t, event is not None)
             else:
                 self._readouts[system, own] = Loads(self._moments(own), system.space, cells)

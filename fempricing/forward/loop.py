@@ -27,7 +27,9 @@ from fempricing.support.arrays import Array
 
 _QUADRATURE = 0.01
 """The part of the tolerance that is left to a readout's quadrature."""
-_DIGITS, _FURTHER = 5.0, 0.6
+_DENSITY_DIGITS = (0, 4, 5, 15), (0, 4.35, 5, 14.2)
+_NEAR_MISS, _HIGHEST_DEGREE = 10.0, 8
+"""One degree more mends a miss by up to this factor, for less than the indicators would cost."""
 
 
 @dataclass(frozen=True)
@@ -64,21 +66,24 @@ class _Remedies(Remedies):
     ) -> Iterator[Discretisation]:
         if self.options.adaptation == "none":
             raise StuckError("the mesh is fixed")
-        return greedily(plan, self.indicators(), reduction, plan.degree + 1)
+        free = self.options.degree is None and plan.degree < _HIGHEST_DEGREE
+        if free and reduction < _NEAR_MISS and plan.mesh.dimension == 2:
+            yield replace(plan, degree=plan.degree + 1)
+        yield from greedily(plan, self.indicators(), reduction, plan.degree + 1)
 
 
 def _first_choices(equation: Equation, demand: Demand) -> tuple[Options, float]:
     """And the accuracy that sizes the first mesh.
 
     In 2D a single exponential affords a higher degree than a backward solve would start with. The
-    prices from its density converge at twice the order, so further digits take half the refinement.
+    prices from its density converge at a higher order, so its mesh changes less with the digits.
     """
     options, problem, digits = demand.options, equation.problem, -math.log10(demand.rtol)
     steady = not (problem.events or getattr(problem.form, "reads_time", True))
     if steady and len(equation.points) == 2 and not (options.cells or problem.separable):
         if equation.source:
-            digits = min(digits, _DIGITS + _FURTHER * (digits - _DIGITS))
-        degree = options.degree or int(np.clip(round(digits + 0.7), 4, 7))
+            digits = float(np.interp(digits, *_DENSITY_DIGITS))
+        degree = options.degree or int(np.clip(round(digits + 0.6), 4, 7))
         options = replace(options, degree=degree)
     return replace(options, scheme=options.scheme or equation.scheme), 10.0**-digits
 
@@ -88,9 +93,9 @@ class _Part:
 
     def __init__(self, equation: Equation, demand: Demand) -> None:
         self._equation, points = equation, equation.points
-        self._options, rtol = _first_choices(equation, demand)
+        self._options, (first, rtol) = demand.options, _first_choices(equation, demand)
         self._goal = Goal(points, np.ones(points.shape[1]), demand.tolerance, rtol, ())
-        self.plan = self._first_plan()
+        self.plan = self._first_plan(first)
         self._least, self._reader = demand.least, self._reader_for(self.plan, demand.least)
         gains = self._reader(self.plan.system(Space(self.plan.mesh, 1)), slice(None), -1).gain
         self._accuracy = demand.least / (float(gains.max()) or 1.0)
@@ -99,9 +104,9 @@ class _Part:
     def _reader_for(self, plan: Discretisation, least: float) -> Reader:
         return self._equation.reader(plan, _QUADRATURE * least)
 
-    def _first_plan(self) -> Discretisation:
+    def _first_plan(self, options: Options) -> Discretisation:
         """Each leg's steps are in proportion to the time since the last kink."""
-        equation, options = self._equation, self._options
+        equation = self._equation
         plan = first_discretisation(equation.problem, options, self._goal)
         plan = equation.planned(plan) if equation.planned else plan
         schedule = plan.schedule.cut(equation.times.tolist())

@@ -89,6 +89,14 @@ def parameters(model: Model, contract: Contract) -> dict[str, Parameter]:
         for key, members in groups.items():
             paths, sizes = zip(*members, strict=True)
             found[_name(key)] = Parameter(_name(key), owner is model, paths, max(sizes))
+    last = [
+        own.paths[0]
+        for own in found.values()
+        if own.is_date and not own.of_model and own.size == contract.maturity
+    ]
+    found["maturity"] = replace(
+        found["maturity"], paths=tuple(last)
+    )  # with the dates that are on it
     if isinstance(contract, Asian) and contract.running_average is None:
         del found["elapsed"]
     return found

@@ -371,7 +371,7 @@ def test_a_name_is_a_string():
         (*with_jumps(fp.Merton(0, -0.2, 0.2)), 100, "intensity", "no jumps occur"),
         (*with_jumps(fp.Kou(1, 0, 5, 8)), 100, "p_up", "no jumps go up"),
         (*with_jumps(fp.Kou(1, 1, 5, 8)), 100, "p_up", "no jumps go down"),
-        (MODEL, replace(PUT, exercise=fp.Bermudan([0.5, 1])), 100, "maturity", "moves a date"),
+        (MODEL, replace(PUT, exercise=fp.Bermudan([0.5, 1])), 100, "dates[1]", "moves a date"),
         (*paying(0.5), 100, "dividends[0].time", "away from today"),
         (*barrier(fp.KnockOut, lower=90), [90, 100], "lower", "across one of the states"),
         (paying(0.5)[0], barrier(fp.KnockOut, upper=120)[1], 120, "upper", "across one"),
@@ -404,3 +404,12 @@ def test_a_weak_form_has_no_parameters():
     for ask in (lambda: solution.sensitivity("horizon"), solution.vol_gradient):
         with pytest.raises(ValueError, match="only a price"):
             ask()
+
+
+def test_the_maturity_takes_along_a_date_that_is_on_it():
+    def bermudan(maturity):
+        return fp.Option(fp.Put(100), maturity, fp.Bermudan([0.3, 0.6, maturity]))
+
+    later, earlier = (reference.price(MODEL, bermudan(t), [95, 105]) for t in (1.001, 0.999))
+    found = fp.price(MODEL, bermudan(1.0), [95, 105], 1e-6).sensitivity("maturity")
+    assert_close(found, (later - earlier) / 0.002, 1e-5)

@@ -141,8 +141,9 @@ class _Arnoldi:
 
     def __init__(self, system: System, load: Array, times: Array) -> None:
         self._system, self._times = system, times
-        time = math.sqrt(times[0] * times[-1])
-        self._shift = 2.0 ** round(math.log2(12 / time))  # rounded, so that legs share factors
+        self._shift = 12 / times[0] * (times[0] / times[-1]) ** 0.33
+        if len(times) == 1:  # so that legs share factors
+            self._shift = 2.0 ** round(math.log2(self._shift))
         self._solve = system.solver(self._shift, 0.0)
         self._lifting, load, forcing = _lifted(system, load)
         self._first = first = self._solve(self._shift * load + forcing, 0.1)
