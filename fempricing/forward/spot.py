@@ -61,8 +61,15 @@ def reach(
     kinks = (
         (Level(on, shape.strike),) if family and len(read_payoff(sde, shape)[1] or ()) == 1 else ()
     )
+    # Beside a digital's scale, a put at its own would seem to grow towards zero.
+    size = request.tolerance.scale / (shape.scale or float(np.abs(state[0, 0])) or 1.0)
     claim = Claim(
-        sde, lambda x: shape(x[: sde.assets]), request.horizon, kinks, request.barrier, begun=True
+        sde,
+        lambda x: min(size, 1.0) * shape(x[: sde.assets]),
+        request.horizon,
+        kinks,
+        request.barrier,
+        begun=True,
     )
     states = state if others is None else np.hstack([state, others])
     translation = request.translated(claim, states, choices)
