@@ -21,7 +21,7 @@ from fempricing.forward.grading import sharp_scheme
 from fempricing.forward.marginal import Marginal, StrikeReadout, Strikes
 from fempricing.forward.readouts import Loads, PointSums, Readout, Scaled
 from fempricing.forward.request import InapplicableError, Request
-from fempricing.forward.spot import Reach, reach
+from fempricing.forward.spot import Reach, is_short, reach
 from fempricing.meshing.tensor import TensorMesh
 from fempricing.solvers.projection import Moments, moments
 from fempricing.solvers.system import System
@@ -34,7 +34,7 @@ _PECLET = 1.5
 def density_equation(request: Request, open_ended: bool = False) -> tuple[Equation, Reach]:
     """If it is `open_ended`, other payoffs than the request's may be read from it later."""
     family = request.family
-    grows = open_ended or family is None or issubclass(family.kind, Call) or _is_short(family.on)
+    grows = open_ended or family is None or issubclass(family.kind, Call) or is_short(family.on)
     region = reach(request, _choices(request, open_ended), grows, wide=open_ended)
     equation = Equation(
         region.problem,
@@ -51,17 +51,13 @@ def density_equation(request: Request, open_ended: bool = False) -> tuple[Equati
     return equation, region
 
 
-def _is_short(on: Any) -> bool:
-    return isinstance(on, Basket) and min(on.weights) < 0
-
-
 def _choices(request: Request, open_ended: bool) -> Choices:
     """Coordinates in which every strike is flat if there are any, and a frame that stays if it can.
 
     The maturities then share their loads.
     """
     sde, family, x = request.sde, request.family, request.state
-    flat = family and isinstance(family.on, Basket | Product) and not _is_short(family.on)
+    flat = family and isinstance(family.on, Basket | Product) and not is_short(family.on)
     times = request.horizon * np.array([0.013, 0.4809, 0.987])
     drift = np.max([np.abs(sde.drift(x, t))[: sde.assets, 0] for t in times], axis=0)
     variance = np.min([np.diag(sde.covariance(x, t)[..., 0])[: sde.assets] for t in times], axis=0)
@@ -86,9 +82,12 @@ def _stopped_values(request: Request, region: Reach) -> Array:
     states = states[:, stops]
     if chart.logarithmic[0] and sde.assets == 1:
         states[0] = 1e-300
+    claim = region.translation.claim
+    if claim.rebate and claim.barrier and claim.barrier.dates and claim.is_beyond(states).any():
+        raise InapplicableError("no rebate on dates, if the state can stop beyond the barrier")
     values = np.array([read_payoff(sde, payoff)[0](states) for payoff in request.payoffs])
     values = request.sign * values + request.cash
-    plain = not (region.translation.claim.barrier or np.ptp(rates, axis=1).any())
+    plain = not (claim.barrier or np.ptp(rates, axis=1).any())
     if values.any() and not (plain and not np.ptp(values, axis=1).any()):
         raise InapplicableError(
             "payoffs that are zero where the state can stop, at a bound of the model; or else "

@@ -6,6 +6,7 @@ import numpy as np
 
 from fempricing.contracts import Basket, Call, Put
 from fempricing.contracts.payoffs import StrikePayoff
+from fempricing.contracts.underlyings import Underlying
 from fempricing.forms.claim import Claim, Level
 from fempricing.forms.coordinates import Plane
 from fempricing.forms.frame import Frame
@@ -48,6 +49,10 @@ class Reach:
         return np.array([plane.position for plane in self.planes]) + moved
 
 
+def is_short(on: Underlying) -> bool:
+    return isinstance(on, Basket) and min(on.weights) < 0
+
+
 def reach(
     request: Request, choices: Choices, grows: bool, others: Array | None = None, wide: bool = False
 ) -> Reach:
@@ -62,15 +67,18 @@ def reach(
         (Level(on, shape.strike),) if family and len(read_payoff(sde, shape)[1] or ()) == 1 else ()
     )
     # Beside a digital's scale, a put at its own would seem to grow towards zero.
-    size = request.tolerance.scale / (shape.scale or float(np.abs(state[0, 0])) or 1.0)
-    claim = Claim(
-        sde,
-        lambda x: min(size, 1.0) * shape(x[: sde.assets]),
-        request.horizon,
-        kinks,
-        request.barrier,
-        begun=True,
-    )
+    size = min(request.tolerance.scale / (shape.scale or float(np.abs(state[0, 0])) or 1.0), 1.0)
+
+    def typical(x: Array) -> Array:
+        """It grows wherever a payoff may, which for short legs is on both sides of the strike."""
+        paid = shape(x[: sde.assets])
+        if grows and is_short(on):
+            paid = np.abs(on(x[: sde.assets]) - shape.strike)
+        if wide and family and on != Basket([1.0] * sde.assets):
+            paid = paid + np.abs(x[: sde.assets]).sum(axis=0)
+        return size * paid
+
+    claim = Claim(sde, typical, request.horizon, kinks, request.barrier, begun=True)
     states = state if others is None else np.hstack([state, others])
     translation = request.translated(claim, states, choices)
     layout, frame = translation.layout, translation.frame

@@ -95,6 +95,12 @@ def weights_equation(request: Request) -> Equation:
     claim = Claim(own, payoff, request.horizon, kinks)
     translation = request.translated(claim, np.unique(states, axis=1), Choices(chart))
     frame, times = translation.frame, request.maturities
+    if frame.velocity.any() and len(times) > 1:
+        # At the first maturity, the frame has the states where it now has others.
+        others = frame.states(frame.at(request.horizon - times[0]).points(states))
+        both = np.unique(np.hstack([states, others]), axis=1)
+        translation = request.translated(claim, both, Choices(frame.chart.name, frame.name))
+        frame = translation.frame
     factors = sizes if issubclass(kind, Call | Put) else 1.0
 
     def readout(system: System, _: Any, k: int) -> Readout:
@@ -109,7 +115,10 @@ def weights_equation(request: Request) -> Equation:
         k, place = layout.kink_planes[0].axis, layout.kink_planes[0].position
         foci = {k: [Focus(place, place, layout.kink_width(k, share))]}
     else:
-        width = min(focus.width for focus in axes[0].foci) * np.sqrt(share)
-        foci = {0: [Focus(early[0].min(), early[0].max(), max(width, np.ptp(early[0]) / 40))]}
+        foci = {}
+        for k, (axis, x) in enumerate(zip(axes, early, strict=True)):
+            # A kink is mostly across the first axis, and less so the further it bends.
+            width = min(focus.width for focus in axis.foci) * share ** (0.25 if k else 0.5)
+            foci[k] = [Focus(x.min(), x.max(), max(width, np.ptp(x) / 40))]
     problem = replace(translation.problem, domain=graded(translation.problem.domain, foci))
     return Equation(problem, times, lambda *_: readout, frame.points(states), frame=frame)

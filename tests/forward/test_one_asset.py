@@ -77,6 +77,17 @@ def test_local_volatility(check_backward, terms):
     check_backward(fp.LocalVol(skew, lambda t: 0.02 + 0.03 * t, 0.01), 100, *FEW, BOTH, **terms)
 
 
+def test_a_put_on_a_short_position_grows_like_a_call(check_backward):
+    model = fp.CEV(0.3 * 100**-0.3, 1.3, dividends=[fp.Dividend(2.8, cash=20)])
+    terms = {"payoff": fp.Put, "on": fp.Basket([-1])}
+    check_backward(model, 100, [-110], [1.5, 4], ["density"], **terms)
+
+
+def test_a_digital_under_a_cash_dividend(check_backward):
+    model = fp.BlackScholes(0.4, 0.03, dividends=[fp.Dividend(0.7, cash=60)])
+    check_backward(model, 100, *FEW, ["density"], payoff=fp.DigitalPut)
+
+
 def test_a_table_of_volatilities(check_backward):
     surface = fp.VolSurface([70, 100, 140], [0, 0.6], [[0.3, 0.2, 0.22], [0.26, 0.22, 0.2]])
     check_backward(fp.LocalVol(surface, 0.03), 100, *FEW, BOTH, 1e-4)

@@ -8,6 +8,7 @@ import fempricing as fp
 PLAIN = fp.BlackScholes(0.2, 0.03)
 GOOD = {"model": PLAIN, "spot": 100, "strikes": [90, 110], "maturities": [0.5, 1]}
 AMERICAN = fp.Option(fp.Put(100), 1, fp.American())
+ABSORBED = fp.Diffusion(lambda x, t: [0], lambda x, t: [[400]], 0.03, [(60, np.inf)])
 SKEWED = fp.MultiAsset([lambda s, t: 0.1 + 10 / (s + 10), 0.2], 0.3)
 
 
@@ -34,6 +35,11 @@ SKEWED = fp.MultiAsset([lambda s, t: 0.1 + 10 / (s + 10), 0.2], 0.3)
         ({"method": "dupir"}, "Did you mean 'dupire'"),
         ({"method": "weights"}, "needs a MultiAsset"),
         ({"method": "dupire", "barrier": fp.KnockOut(80, dates=[0.5])}, "watched continuously"),
+        (
+            {"model": ABSORBED, "barrier": fp.KnockOut(80, None, 2, [0.3, 0.9])},
+            "no rebate on dates",
+        ),
+        ({"model": ABSORBED, "barrier": fp.KnockOut(upper=150), "payoff": fp.Put}, "can stop"),
         ({"scheme": "imex"}, "imex"),
         ({"scheme": "characteristics"}, "characteristics"),
         ({"model": SKEWED, "spot": (100, 100)}, "on="),
