@@ -121,4 +121,5 @@ def weights_equation(request: Request) -> Equation:
             width = min(focus.width for focus in axis.foci) * share ** (0.25 if k else 0.5)
             foci[k] = [Focus(x.min(), x.max(), max(width, np.ptp(x) / 40))]
     problem = replace(translation.problem, domain=graded(translation.problem.domain, foci))
-    return Equation(problem, times, lambda *_: readout, frame.points(states), frame=frame)
+    read = np.hstack([frame.at(request.horizon - t).points(states) for t in times])
+    return Equation(problem, times, lambda *_: readout, np.unique(read, axis=1), frame=frame)

@@ -92,6 +92,12 @@ def test_all_weights_of_two_assets(holds):
     assert prices.method == "weights"
 
 
+def test_early_maturities_are_read_elsewhere_in_a_frame_that_moves(exact, holds):
+    model = fp.MultiAsset([0.013, 0.015], -0.47, 0.08, [0.05, 0])
+    table, on = (model, (100.4, 98.6), [0], [0.07, 0.7]), fp.Basket([1, -1])
+    holds(fp.forward_prices(*table, 1e-5, on=on, method="weights"), exact(*table, on=on))
+
+
 def test_all_weights_of_three_assets(holds):
     spot, weights = (100, 95, 105), [[0.3, 0.3, 0.4], [0.2, 0.5, 0.3], [0.5, 0.25, 0.25]]
     prices = fp.basket_prices(THREE, spot, weights, 100, [0.5, 1], 1e-3)
