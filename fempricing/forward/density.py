@@ -27,8 +27,9 @@ from fempricing.solvers.projection import Moments, moments
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array, Indices, lattice
 
-_PECLET = 1.5
-"""A drift that covers fewer standard deviations than this needs no moving frame."""
+_PECLET, _HIGH_PECLET = 1.5, 5.0
+"""A drift of fewer standard deviations needs no moving frame. The second is for curved strikes,
+which must then be integrated again at each maturity."""
 
 
 def density_equation(request: Request, open_ended: bool = False) -> tuple[Equation, Reach]:
@@ -61,8 +62,10 @@ def _choices(request: Request, open_ended: bool) -> Choices:
     times = request.horizon * np.array([0.013, 0.4809, 0.987])
     drift = np.max([np.abs(sde.drift(x, t))[: sde.assets, 0] for t in times], axis=0)
     variance = np.min([np.diag(sde.covariance(x, t)[..., 0])[: sde.assets] for t in times], axis=0)
-    swept = sde.jumps or np.any(drift**2 * request.horizon > _PECLET**2 * variance)
-    frame = None if swept and (sde.assets == 1 or flat) else "fixed"
+    cheap = sde.assets == 1 or flat
+    peclet = _PECLET if cheap else _HIGH_PECLET
+    swept = (sde.jumps and cheap) or np.any(drift**2 * request.horizon > peclet**2 * variance)
+    frame = None if swept else "fixed"
     unaligned = sde.assets > 1 and sde.prices and not (sde.jumps or request.barrier)
     return Choices("log" if unaligned and (open_ended or not flat) else None, frame, None, True)
 
