@@ -27,6 +27,8 @@ _SHARPER = 1e-3
 """Loads that are differenced are integrated so much more exactly: ten times a stencil's step."""
 _ALLOWED = 100
 """A tangent's iterations and quadrature may miss the price's tolerance by this factor."""
+_SLACK = 30
+"""A Krylov iteration leaves room for the price's other errors, which a tangent has no need of."""
 _STEPS, _DOUBLINGS = 8, 6
 _SAME_PLACE, _SAME_TIME = 1e-7, 1e-5
 """A surface's own kinks were found by search, and a weak one in time only to about 1e-7."""
@@ -159,7 +161,8 @@ class Replay:
         )
 
     def tangent(self, direction: Direction) -> Slope:
-        plans = [self.beside(each) for each in direction.neighbours]
+        pairs = zip(direction.neighbours, direction.steps, strict=True)
+        plans = [self.beside(each) if step else self.plan for each, step in pairs]
         return Slope(_TangentMarch(self, direction, plans).final(), [plan.mesh for plan in plans])
 
 
@@ -167,7 +170,10 @@ class _TangentMarch:
     def __init__(self, replay: Replay, direction: Direction, plans: list[Discretisation]) -> None:
         self._replay, self._direction, self._plans = replay, direction, plans
         self._solves = [replay._solves(plan, _SHARPER) for plan in plans]
-        self._systems = [solves.systems(replay.plan.degree) for solves in self._solves]
+        self._systems = [
+            replay.systems if plan is replay.plan else solves.systems(plan.degree)
+            for plan, solves in zip(plans, self._solves, strict=True)
+        ]
         # A Krylov iteration needs the pair's mass matrix to be definite, and so Ṁ to be small.
         stretch = sum(
             weight * systems[-1].assembler.dx
@@ -225,7 +231,9 @@ class _TangentMarch:
             base.begin_leg()
             base.tolerance = asked.tolerance / leg.steps
             system = Tangent(base, self._variants(k))
-            arrival = scheme.advance(system, load, leg, asked, np.ones(1))
+            slack = _SLACK if scheme.order is None else 1
+            own = replace(asked, tolerance=slack * asked.tolerance)
+            arrival = scheme.advance(system, load, leg, own, np.ones(1))
             self._error += arrival.error
             return arrival.state
 

@@ -85,6 +85,10 @@ class Neighbour:
     planes: dict[int, Array]
     """For each axis along which the mesh must move, rows of old and new positions."""
 
+    @classmethod
+    def itself(cls, own: Translation) -> "Neighbour":
+        return cls(own.problem, own.frame, own.layout.survey, _dates(own.claim, own.claim), {})
+
     def time(self, tau: float) -> float:
         """The end of a leg that is at this time to maturity in the original."""
         return float(self.dates[1, -1] - _moved(self.dates, self.dates[0, -1] - tau))

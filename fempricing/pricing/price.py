@@ -173,6 +173,7 @@ def price(
             model,
             contract,
             states,
+            rtol,
             valuation.field,
             partial(_source, states, method),
             partial(

@@ -33,6 +33,9 @@ STEP = 1e-4
 _CENTRAL = (1, -1), (0.5, -0.5)
 _ONE_SIDED = (1, 2, 3), (-2.5, 4.0, -1.5)
 """Of second order too. It leaves out the parameter's own value, at which terms may vanish."""
+_FORWARD, _LOOSE = 0.03 * STEP, 1e-5
+"""A forward difference has one new problem to assemble. It leaves 1e-6 to 2e-5 of a derivative,
+so it is for several variables, where assembly is dear, and for tolerances from `_LOOSE` up."""
 _BENT = 1e-2
 """Slopes over the steps that differ by this part have a kink between them."""
 _ACROSS = "it moves a barrier across one of the states, where the price has a kink or a jump"
@@ -58,6 +61,7 @@ class Origin:
     model: Model
     contract: Contract
     states: Array
+    rtol: float
     field: Field
     source: Callable[[Model, Contract], Any]
     """What `field` is built from: a claim, a list of claims or an embedding."""
@@ -67,6 +71,10 @@ class Origin:
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         return parameters(self.model, self.contract)
+
+    @cached_property
+    def _own_source(self) -> Any:
+        return self.source(self.model, self.contract)
 
     @small_arrays()
     def sensitivity(self, name: str) -> Array:
@@ -89,9 +97,31 @@ class Origin:
             except ValueError as error:
                 fault = error
                 continue
+            if (steps, weights) == _CENTRAL and self._is_plain(parameter):
+                near = self.source(*parameter.shifted(self.model, self.contract, _FORWARD * unit))
+                ends = np.array([_FORWARD, 0.0]), np.array([1, -1]) / _FORWARD
+                return Stencil([near, self._own_source], *ends, parameter)
             sources = [self.source(*pair) for pair in pairs]
             return Stencil(sources, own, np.divide(weights, sign * STEP), parameter)
         raise NotDifferentiableError(f"it cannot move either way ({fault})")
+
+    def _is_plain(self, parameter: Parameter) -> bool:
+        """Whether the price's own problem can be an end of the difference.
+
+        No quadrature may enter it, and at 0 or 1 a parameter may change the equation's form.
+        """
+        return self._has_plain_equation and not (parameter.in_terms or parameter.size in (0, 1))
+
+    @cached_property
+    def _has_plain_equation(self) -> bool:
+        field = self.field
+        if isinstance(field, Patchwork):
+            (field, _), *others = field.patches(self.states)
+            field = self.field if others else field
+        if self.rtol < _LOOSE or len(self.states) == 1 or not isinstance(field, FramedField):
+            return False
+        own = field.replay.plan.problem
+        return not (own.events or own.source or own.jump_term or own.transport or own.separable)
 
 
 def solved_fields(field: Field) -> Iterator[FramedField]:
@@ -193,12 +223,15 @@ def _opened(field: Opened, stencil: Stencil, shifted: list[Array], x: Array) -> 
     return np.array([own.event.update(y, v) for (own, y), v in zip(pairs, values, strict=True)])
 
 
-def _adds_noise(translation: Translation, other: Neighbour) -> bool:
+def _adds_noise(translation: Translation, neighbours: list[Neighbour], steps: Array) -> bool:
     """Whether a step doubles the deviation on an axis, as it does from a correlation of ±1."""
-    old, new = translation.layout.survey, other.survey
+    old = translation.layout.survey
     added = [
-        new.dynamics(new.points, t).variance - old.dynamics(old.points, t).variance
-        for t in old.times
+        (new.dynamics(new.points, t).variance - old.dynamics(old.points, t).variance)
+        * max(STEP / abs(step), 1)
+        for new, step in zip((own.survey for own in neighbours), steps, strict=True)
+        for t in (old.times if old.reads_time else old.times[:1])
+        if step
     ]
     most = np.max(added, axis=(0, 2)) * old.claim.maturity
     return bool(np.any(most > 3 * translation.layout.deviation**2))
@@ -212,8 +245,11 @@ def _framed(field: FramedField, stencil: Stencil, shifted: list[Array]) -> Array
             "under a CreditSpread the cash part jumps whenever a free boundary passes a node, and "
             "a tangent does not see that. Use a Hazard, or take a difference of two prices"
         )
-    neighbours = [neighbour(field.translation, claim) for claim in stencil.sources]
-    if any(_adds_noise(field.translation, own) for own in neighbours):
+    neighbours = [
+        neighbour(field.translation, claim) if step else Neighbour.itself(field.translation)
+        for claim, step in zip(stencil.sources, stencil.steps, strict=True)
+    ]
+    if _adds_noise(field.translation, neighbours, stencil.steps):
         warn(
             f"the sensitivity to {parameter.name!r} may be much less accurate than the price: it "
             "adds noise in a direction that has next to none, which the mesh was not made for",

@@ -47,6 +47,27 @@ def test_an_error_is_counted_and_the_audit_goes_on(monkeypatch, capsys):
     assert last_row(capsys) == ["vanilla", "3", "0", "0", "3", "-"]
 
 
+def test_forward_tables_are_audited(monkeypatch, capsys):
+    def wrong(*args, prices=fp.forward_prices, **kwargs):
+        found = prices(*args, **kwargs)
+        return replace(found, value=found.value + 2 * found.tolerance)
+
+    assert audit.main([*ARGUMENTS, "--forward"]) == 0
+    assert last_row(capsys)[:5] == ["vanilla", "3", "3", "0", "0"]
+    monkeypatch.setattr(fp, "forward_prices", wrong)
+    assert audit.main([*ARGUMENTS, "--forward"]) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "family", ["vanilla", "barrier", "discrete", "cev", "dividends", "kou", "heston", "basket"]
+)
+def test_no_forward_estimate_is_below_the_true_error(family):
+    verdicts = audit.audit(family, range(12), max_seconds=20, forward=True)
+    assert [verdict for verdict in verdicts if verdict.fault] == []
+    assert sum(verdict.converged for verdict in verdicts) >= 0.75 * len(verdicts) > 0
+
+
 def test_an_unknown_family_is_named(capsys):
     with pytest.raises(SystemExit):
         audit.main(["hestno"])

@@ -333,7 +333,7 @@ def test_names():
         *("vol", "rate", "dividend_yield", "jumps.intensity", "jumps.mean", "jumps.std"),
         *("payoff.strike", "maturity"),
     )
-    pair = fp.price(fp.MultiAsset([0.2, 0.3], 0.5), BASKET, PAIRS)
+    pair = fp.price(fp.MultiAsset([0.2, 0.3], 0.5), BASKET, PAIRS, 1e-6)
     assert_close(pair.sensitivity("corr[1][0]"), pair.sensitivity("corr"), 1e-9)
     parts = pair.sensitivity("vols[0]") + pair.sensitivity("vols[1]")
     assert_close(parts, pair.sensitivity("vols"), 1e-6)
