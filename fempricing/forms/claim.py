@@ -115,6 +115,8 @@ class Claim:
     """Whether a kink or jump in the value moves between the nodes, so that no degree helps much."""
     begun: bool = False
     """Whether today's events are over."""
+    earliest: float = 1.0
+    """The part of the maturity after which a forward equation first reads the solution."""
 
     @property
     def rebate(self) -> float:

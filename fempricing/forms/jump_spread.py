@@ -77,7 +77,8 @@ class JumpSpread:
         diffusion, jumps = self._decays
         if not self.survey.invariant.all():
             diffusion = _CALM * diffusion
-        lasting = self._maturity * (diffusion + jumps - self._echo) < self.level**2 / 2 + 2
+        time = self._maturity * self.survey.claim.earliest
+        lasting = time * (diffusion + jumps - self._echo) < self.level**2 / 2 + 2
         return math.sqrt(2) * float(_LENGTHS[lasting & (self._echo > 0)].max(initial=0)) or None
 
     @cached_property
@@ -146,7 +147,9 @@ class JumpSpread:
             )
         boxes = np.clip(boxes, survey.limits[:, :1], survey.limits[:, 1:])
         # A kink travels with the drift between the jumps that are large enough to leave it behind.
-        _, drift, variance = self.jumps.measure().split(self.kink_width())
+        # Ripples in a frame that does not follow them would be damped in time, and go unseen.
+        share = survey.claim.earliest if self.ripple else 1.0
+        _, drift, variance = self.jumps.measure().split(self.kink_width(share))
         along = np.arange(len(reach.drift)) == k
         return replace(
             reach,

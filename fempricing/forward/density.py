@@ -17,7 +17,7 @@ from fempricing.forms.survey import ABSORBING, OPEN
 from fempricing.forms.translation import Choices
 from fempricing.forward.equation import Equation
 from fempricing.forward.estimate import early_influences
-from fempricing.forward.grading import sharp_scheme
+from fempricing.forward.grading import stays_sharp
 from fempricing.forward.marginal import Marginal, StrikeReadout, Strikes
 from fempricing.forward.readouts import Loads, PointSums, Readout, Scaled
 from fempricing.forward.request import InapplicableError, Request
@@ -45,7 +45,7 @@ def density_equation(request: Request, open_ended: bool = False) -> tuple[Equati
         lambda space: PointSums(space, region.start, np.ones(1)),
         float(region.frame.weight(region.start)[0]),
         region.frame,
-        scheme=sharp_scheme(region.translation.layout, request.maturities),
+        sharp=stays_sharp(region.translation.layout, request.maturities),
         open_ended=open_ended,
     )
     _stopped_values(request, region)  # to refuse before solving

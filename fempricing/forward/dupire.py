@@ -18,7 +18,7 @@ from fempricing.forms.claim import Claim, Level
 from fempricing.forms.problem import Event
 from fempricing.forms.translation import Choices
 from fempricing.forward.equation import Equation
-from fempricing.forward.grading import graded, sharp_scheme, spreading
+from fempricing.forward.grading import graded, spreading, stays_sharp
 from fempricing.forward.readouts import PointSums, Readout
 from fempricing.forward.request import Request, require, reversed_in_time
 from fempricing.models import Dividend
@@ -127,5 +127,5 @@ def dupire_equation(request: Request) -> Equation:
         lambda *_: readout,
         np.log([[spot]]),
         frame=frame,
-        scheme=sharp_scheme(layout, times),
+        sharp=stays_sharp(layout, times),
     )

@@ -39,8 +39,8 @@ class Equation:
     frame: Frame | None = None
     planned: Callable[[Discretisation], Discretisation] | None = None
     """Changes the first plan."""
-    scheme: str | None = None
-    """In the place of the problem's own default."""
+    sharp: bool = False
+    """Whether the start stays singular, on cells so small that a Krylov iteration would crawl."""
     open_ended: bool = False
     """Whether the states will be read for other payoffs too."""
 

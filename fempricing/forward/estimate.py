@@ -24,6 +24,8 @@ from fempricing.support.arrays import Array, Indices
 
 _ALL = slice(None)
 _OTHER_PARITY = 0.7
+_AT_ATOM = 4.0
+"""Around an atom of the density, a higher degree takes off only a small part of the error."""
 _ITERATION = 0.05
 """The part of the tolerance that is left to iterations, whose norm overstates their effect."""
 
@@ -68,6 +70,8 @@ class Pass:
             return readout.linear(difference) + moved, readout.bound(difference) + 2.5 * abs(moved)
 
         correction, space = compared(self.enriched)
+        if self.equation.sharp and self.equation.source:
+            space = _AT_ATOM * space
         if self.between:
             space = np.maximum(space, _OTHER_PARITY * compared(self.between)[1])
         time = 2 * own.gain * (primal.iteration_error + self.enriched.iteration_error)

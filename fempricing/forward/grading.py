@@ -66,11 +66,11 @@ def calm_spells(layout: Layout, start: Array) -> dict[int, list[Focus]]:
     }
 
 
-def sharp_scheme(layout: Layout, maturities: Array) -> str | None:
-    """Steps, if jumps leave a kink on cells so small that the Krylov iteration would crawl."""
+def stays_sharp(layout: Layout, maturities: Array) -> bool:
+    """Whether jumps with next to no diffusion leave a kink, or an atom in the density."""
     share = float(maturities[0] / maturities[-1])
     spread = layout.spread
-    return "radau" if spread and spread.kink_width(share) < 1e-2 * spread.deviation else None
+    return bool(spread and spread.kink_width(share) < 1e-2 * spread.deviation)
 
 
 def graded(

@@ -85,7 +85,8 @@ def _first_choices(equation: Equation, demand: Demand) -> tuple[Options, float]:
             digits = float(np.interp(digits, *_DENSITY_DIGITS))
         degree = options.degree or int(np.clip(round(digits + 0.6), 4, 7))
         options = replace(options, degree=degree)
-    return replace(options, scheme=options.scheme or equation.scheme), 10.0**-digits
+    scheme = options.scheme or ("radau" if equation.sharp else None)
+    return replace(options, scheme=scheme), 10.0**-digits
 
 
 class _Part:

@@ -136,6 +136,7 @@ class Request:
         """On a domain that is wide enough for the smallest prices, which only `atol` holds."""
         own = self.tolerance
         level = min(own.relative, 2 * own.atol / own.scale or 2e-3 * own.relative)
+        claim = replace(claim, earliest=float(self.maturities[0] / self.horizon))
         if (found := translate(claim, states, own.scale, level, own.atol, choices)) is None:
             raise NoEquationError
         return found

@@ -97,7 +97,7 @@ class Sweep:
         asked, times = self._share(legs), np.cumsum([leg.length for leg in legs])
         system = self.system.adjoint() if self.equation.source else self.system
         states, error = self.scheme.through(system, load, times, asked, norm)
-        self._iteration_error += error
+        self._iteration_error += max(error, asked.tolerance / 2)  # a change may be small by chance
         return states
 
     def _advanced(self, load: Array, leg: Leg) -> Array:

@@ -56,6 +56,22 @@ def test_levy_jumps(exact, holds, name, method):
     holds(fp.forward_prices(*table, method=method), exact(*table), 1e-8)
 
 
+def test_ripples_that_only_an_early_maturity_has(exact, holds):
+    """Jumps of one size leave a comb in the density, which the diffusion smooths in years."""
+    model = fp.BlackScholes(0.043, 0.12, jumps=fp.Merton(88, -0.1, 0))
+    table, terms = (model, 82.6, [97, 112], [0.9, 9]), {"payoff": fp.DigitalCall}
+    with pytest.raises(ValueError, match="ripples, too many to resolve"):
+        fp.forward_prices(*table, 1e-3, **terms)
+    table = *table[:3], [0.9, 2]
+    holds(fp.forward_prices(*table, 1e-3, **terms), exact(*table, **terms))
+
+
+def test_a_digital_beside_an_atom(exact, holds):
+    model = fp.BlackScholes(0, 0.09, jumps=fp.Merton(19, -0.0257, 0.011))
+    table, terms = (model, 134.3, [170], [0.0176, 0.176]), {"payoff": fp.DigitalPut}
+    holds(fp.forward_prices(*table, 1e-6, **terms), exact(*table, **terms))
+
+
 def test_variance_gamma(exact, holds):
     table = fp.BlackScholes(0, 0.04, jumps=fp.VarianceGamma(0.2, 0.15, -0.15)), 100, *FEW
     holds(fp.forward_prices(*table), exact(*table), 1e-8)
