@@ -62,7 +62,7 @@ def judge(case: Case | TableCase, seed: int, max_seconds: float, **choices: Any)
             warnings.simplefilter("ignore", fp.ConvergenceWarning)
             solution = solved(case, seed, max_seconds, **choices)
     except Exception as error:  # one case must not end a long audit
-        if isinstance(case, TableCase) and "method" in choices and " needs " in str(error):
+        if isinstance(case, TableCase) and "method" in choices and "method needs " in str(error):
             return None  # that equation does not hold for the case
         return Verdict(seed, False, None, f"raised {error!r}")
     true_error = np.abs(solution.value - truth)

@@ -236,6 +236,7 @@ def _equations(
     if sde.dimension > 3 and method != PROJECTION and method != WEIGHTS:
         raise ValueError(
             f"the model has {sde.dimension} variables, and finite elements go up to 3. "
+            f"method={WEIGHTS!r} takes a basket that holds three of them at most, and "
             f"method={PROJECTION!r} approximates an index of any number, as monte_carlo prices it"
         )
     order = [DENSITY, DUPIRE]
@@ -248,7 +249,7 @@ def _equations(
         try:
             return name, [_equation(name, model, request) for request in requests]
         except InapplicableError as need:
-            faults.append(f"method={name!r} needs {need}")
+            faults.append(f"the {name!r} method needs {need}")
     raise ValueError("; ".join(faults[-2:]))
 
 

@@ -28,9 +28,17 @@ from fempricing.support.arrays import Array
 APPROXIMATION = (
     "Markovian projection, which `error` does not cover. On indices of 3 and 30 assets over up to "
     "5 years, it was within 0.13% of Monte Carlo at the money, and within 4.4% about two standard "
-    "deviations out of it"
+    "deviations out of it. With negative correlations it has been 2% off at the money"
 )
-_NODES, _TIMES = 11, 7
+_NODES, _TIMES, _MOST_NODES = 11, 5, (100, 25)
+_SETTLED, _ROUGH = 1e-3, 2e-2
+"""A table grows until the last terms of its series, in the log-variance, are below the first."""
+_RANGE = 3.0
+"""The largest ratio of two maturities that share a table."""
+_LEAST_SLOPE = 0.3
+"""Of the index against the returns' weighted sum. Below it, the index has all but hit a floor."""
+_BENT = 0.1
+"""The largest share of the index's variance that the returns' weighted sum may leave."""
 _SPAN = 3.0
 """The table is in tanh(log(K / forward) / (this many standard deviations))."""
 _ITERATIONS = 4
@@ -75,17 +83,51 @@ class _Index:
         self._amounts, self._corr = weights * request.state[:, 0], np.array(model.corr)
         self._jumps = request.sde.jumps.measure().variance if request.sde.jumps else 0.0
         breaks = time_breaks(lambda x, t: self._vols(x, t) + 1.0, request.state, horizon)
-        self._edges = np.array([0, *breaks, horizon])
-        shares = self._amounts / self._amounts.sum()
-        variance = shares @ self._covariance(np.zeros((len(shares), 1)), horizon)[..., 0] @ shares
-        self._width = _SPAN * np.sqrt(variance * horizon) or 1.0
-        nodes, self._series = chebyshev.chebpts1(_NODES), []
-        for start, end in itertools.pairwise(self._edges):
-            times = chebyshev.chebpts1(max(round(_TIMES * np.sqrt((end - start) / horizon)), 2))
-            moneyness = self._width * np.arctanh(nodes)
+        ends = [horizon]
+        for t in request.maturities[::-1].tolist():
+            ends += [t] if t * _RANGE < ends[-1] else []
+        # A break that is a maturity but for the search's rounding would leave a sliver.
+        breaks = tuple(t for t in breaks if np.abs(np.subtract(ends, t)).min() > 1e-6 * horizon)
+        self._breaks, self._edges = np.array([0, *breaks]), np.unique([0, *breaks, *ends])
+        self._require_one_factor()
+        shares, centre = self._amounts / self._amounts.sum(), np.zeros((len(weights), 1))
+        variances = [t * shares @ self._covariance(centre, t)[..., 0] @ shares for t in ends]
+        reaches = _SPAN * np.sqrt(np.maximum(variances[::-1], 1e-20))
+        self._widths = reaches[np.searchsorted(ends[::-1], self._edges[1:])]
+        self._series = [self._fitted(k) for k in range(len(self._widths))]
+
+    def _require_one_factor(self) -> None:
+        """With small returns, what the sum leaves is the variance of ½ Σ shareᵢ residualᵢ²."""
+        horizon = self._request.horizon
+        forwards = self._forwards(horizon)
+        shares = forwards / forwards.sum()
+        covariance = horizon * self._covariance(np.zeros((len(shares), 1)), horizon)[..., 0]
+        with_sum = covariance @ shares
+        total = shares @ with_sum
+        left = covariance - np.outer(with_sum, with_sum) / (total + 1e-300)
+        bent = shares @ left**2 @ shares / 2
+        require(
+            {
+                "assets that move together: here they offset each other, or spread apart, so much "
+                "that the index is far from a function of one sum of returns": bent <= _BENT * total
+            }
+        )
+
+    def _fitted(self, k: int) -> Array:
+        """The series (moneyness, time) between two edges."""
+        (start, end), counts = self._edges[k : k + 2], np.array([_NODES, _TIMES])
+        while True:
+            nodes, times = map(chebyshev.chebpts1, counts.tolist())
+            moneyness = self._widths[k] * np.arctanh(nodes)
             table = [self._variance(moneyness, start + (end - start) * (s + 1) / 2) for s in times]
-            in_time = chebyshev.chebfit(times, np.log(np.maximum(table, 1e-300)), len(times) - 1)
-            self._series.append(chebyshev.chebfit(nodes, in_time.T, _NODES - 1))
+            logs = np.log(np.maximum(table, 1e-6 * np.max(table) + 1e-300))
+            in_time = chebyshev.chebfit(times, logs, len(times) - 1)
+            series = chebyshev.chebfit(nodes, in_time.T, len(nodes) - 1)
+            last = np.array([np.abs(series[-2:]).max(), np.abs(series[:, -2:]).max()])
+            if not (grown := (last > _SETTLED) & (2 * counts < _MOST_NODES)).any():
+                require({"volatilities that are smooth enough to tabulate": last.max() < _ROUGH})
+                return series
+            counts = np.where(grown, 2 * counts + 1, counts)
 
     def _vols(self, prices: Array, t: Any) -> Array:
         pairs = enumerate(zip(self._model.vols, prices, strict=True))
@@ -99,7 +141,7 @@ class _Index:
 
     def _covariance(self, returns: Array, t: float) -> Array:
         """The mean rate (d, d, n) until t, on straight paths to these excess log-returns (d, n)."""
-        edges = np.append(self._edges[self._edges < t], t)
+        edges = np.append(self._breaks[self._breaks < t], t)
         nodes, weights = gauss(3 if len(edges) < 4 else 1)
         total: Any = 0.0
         for (start, end), (node, weight) in itertools.product(
@@ -126,9 +168,11 @@ class _Index:
                 returns = betas * tilt - betas**2 * total / 2
                 amounts = shares[:, None] * np.exp(returns)
                 level = amounts.sum(axis=0)
-                tilt -= (np.log(level) - moneyness) / np.maximum(
-                    (amounts * betas).sum(0) / level, 0.1
-                )
+                slope = (amounts * betas).sum(axis=0) / level
+                step = (np.log(level) - moneyness) / np.maximum(slope, _LEAST_SLOPE)
+                # The slope falls with the tilt at the betas' variance, which bounds the step down.
+                bend = (amounts * betas**2).sum(axis=0) / level - slope**2
+                tilt -= np.minimum(step, (slope - _LEAST_SLOPE) / np.maximum(bend, 0.25))
         left = covariance - betas * with_sum[:, None]
         deviation = np.sqrt(np.maximum(np.einsum("iin->in", left), 1e-12))[..., None]
         # Means weighted by each price, which shifts its own return by its variance.
@@ -157,8 +201,9 @@ class _Index:
     def covariance(self, x: Array, t: Any) -> Array:
         times = np.asarray(t, dtype=float)
         with np.errstate(divide="ignore"):
-            place = np.tanh(np.log(x[0] / self._forwards(times).sum(axis=0)) / self._width)
-        pieces, logs = np.searchsorted(self._edges[1:-1], times), np.zeros(place.shape)
+            moneyness = np.log(x[0] / self._forwards(times).sum(axis=0))
+        pieces = np.searchsorted(self._edges[1:-1], times)
+        place, logs = np.tanh(moneyness / self._widths[pieces]), np.zeros(moneyness.shape)
         for k in np.unique(pieces).tolist():
             start, end = self._edges[k : k + 2]
             in_time = chebyshev.chebval(2 * (times - start) / (end - start) - 1, self._series[k].T)

@@ -12,6 +12,7 @@ p = c″ − c′.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ _STEP = 4e-6
 _MAX_DOFS = 1500
 """The matrices are dense."""
 _SIZES = np.geomspace(1e-9, 30, 400)
-_MOMENTS = np.array([0.013, 0.4809, 0.987])
+_PROBES = np.array([[-0.1, -0.01, 0.01, 0.1]])
 
 Forward = Callable[[Any], Any]
 
@@ -199,7 +200,8 @@ def _equation(model: Effective, request: Request, strikes: Array) -> Equation:
 
     # A Markov model of about the same spread sizes the domain, and the estimate then checks that.
     tail, places = model._tail(forward), np.log(np.divide.outer(strikes, forward(times))).T
-    jumps = _like(tail, request.horizon) if tail else None
+    jumps = _like(tail, request) if tail else None
+    half(np.zeros(1), 0.0)  # so that a faulty function is named once
     like = LocalVol(lambda s, t: np.sqrt(2 * half(np.log(s), t)), jumps=jumps).sde()
     ends = np.exp([[places.min(), places.max()]])
     own = replace(request, sde=like, state=np.ones((1, 1)), payoffs=tuple(map(Put, ends[0])))
@@ -209,12 +211,16 @@ def _equation(model: Effective, request: Request, strikes: Array) -> Equation:
             own.tolerance, atol=own.tolerance.atol / spot, scale=own.tolerance.scale / spot
         ),
     )
+    if own.explodes(25.0):
+        raise ValueError(
+            "the volatility grows so fast with S that the price is no martingale, and this forward "
+            "equation does not hold. A LocalVol takes it"
+        )
     region = reach(own, Choices(frame="fixed"), grows=False, others=ends)
     breaks = list(region.translation.breaks)
     if tail:
-        sizes = np.array([[-0.1, -0.01, 0.01, 0.1]])
         breaks += time_breaks(
-            lambda z, t: tail.values(z[0], 0 * z[0], t) + 1.0, sizes, request.horizon
+            lambda z, t: _at_the_forward(tail, z, t) + 1.0, _PROBES, request.horizon
         )
     form, domain = CoefficientForm(coefficients), region.problem.domain
     problem = Problem(form, Plain(intrinsic), domain, request.horizon, intrinsic, breaks=breaks)
@@ -236,14 +242,17 @@ def _equation(model: Effective, request: Request, strikes: Array) -> Equation:
     )
 
 
-def _like(tail: Tail, horizon: float) -> Jumps | None:
+def _at_the_forward(tail: Tail, z: Array, t: Any) -> Array:
+    return tail.values(z[0], 0 * z[0], t)
+
+
+def _like(tail: Tail, request: Request) -> Jumps | None:
     """Kou's jumps with the same first two moments of the double tail on each side."""
     rates, decays = [], []
+    times, shares = request.scan(partial(_at_the_forward, tail), _PROBES)
     for sign in (-1, 1):
-        values = np.max(
-            [tail.values(sign * _SIZES, 0 * _SIZES, t) for t in horizon * _MOMENTS], axis=0
-        )
-        mass, moment = np.trapezoid([values, values * _SIZES], _SIZES)
+        values = shares @ [tail.values(sign * _SIZES, 0 * _SIZES, t) for t in times]
+        mass, moment = (float(np.trapezoid(values * _SIZES**n, _SIZES)) for n in (0, 1))
         decay = mass / moment if moment > 0 else 10.0
         rates.append(mass * decay**2 * (moment > 0))
         decays.append(max(decay + sign, 0.5))

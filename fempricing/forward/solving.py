@@ -14,10 +14,14 @@ from fempricing.forward.loop import Demand, Outcome, meet_tolerance
 from fempricing.forward.result import ForwardPrices
 from fempricing.pricing import Settings
 from fempricing.pricing.tolerance import Tolerance
+from fempricing.solvers.schemes import SCHEMES
 from fempricing.support import checks
 from fempricing.support.arrays import Array
 
 _MOST_MATURITIES, _MOST_VALUES = 2000, 200_000
+_SHORTEST = 1e-6
+"""As a part of the longest maturity."""
+_SCHEMES = [name for name, own in SCHEMES.items() if not (own.lags or own.carries)]
 _TIGHTER = 0.1
 """The first mesh is for so much less than the tolerance, since the small prices ask for more."""
 
@@ -43,6 +47,12 @@ class Sheet:
 
     def __post_init__(self) -> None:
         Tolerance.of(self.rtol, self.atol, 1.0)
+        first, last = self.maturities[self.maturities > 0].min(initial=np.inf), max(self.maturities)
+        if first < _SHORTEST * last:
+            raise ValueError(
+                f"the maturity {first:g} is too short to share a mesh with {last:g}. "
+                "Ask for it by itself, or give 0 if it is today"
+            )
         rows, columns = len(self.maturities), len(self.scales)
         if rows > _MOST_MATURITIES or rows * columns > _MOST_VALUES:
             raise ValueError(
@@ -63,7 +73,7 @@ class Sheet:
     def solved(self) -> Array:
         """The maturities that need an equation, rising. Those that differ by rounding are one."""
         times = np.unique(self.maturities[self.maturities > 0])
-        return times[np.diff(times, append=np.inf) > 1e-9 * self.maturities.max()]
+        return times[np.diff(times, append=np.inf) > 1e-12 * times]
 
     def spread(self, rows: Array, today: Any = 0.0) -> Array:
         """From a row for each of the `solved` maturities to one for each of the user's."""
@@ -120,8 +130,8 @@ def chosen_options(
     max_seconds: float,
     progress: Callable[[Iteration], object] | None,
 ) -> Options:
-    if scheme == "imex":
-        raise ValueError("scheme='imex' is not offered for forward equations; use 'bdf2'")
+    if scheme is not None:
+        checks.choice("scheme", scheme, _SCHEMES)
     return Options(
         degree,
         cells=cells,

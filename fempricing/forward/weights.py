@@ -26,14 +26,14 @@ from fempricing.models.sde import SDE
 from fempricing.solvers.system import System
 from fempricing.support.arrays import Array, Mask
 
-_SCAN = np.exp(np.linspace(-5, 5, 2001))
-_TIMES = (np.arange(12) + 0.4809) / 12
+_SCAN, _PROBE = np.exp(np.linspace(-5, 5, 2001)), 475
+"""Factors on the prices. Breaks in time are sought at every so many of them."""
 
 
 def _is_lognormal(request: Request) -> bool:
     """Whether no volatility depends on its price, as far as a scan shows."""
     x = request.state * _SCAN
-    for t in request.horizon * _TIMES:
+    for t in () if request.sde.smooth else request.scan(request.sde.covariance, x[:, ::_PROBE])[0]:
         variances = np.einsum("iin->in", request.sde.covariance(x, t)) / x**2
         if np.any(np.ptp(variances, axis=1) > 1e-13 * variances.max(axis=1)):
             return False
@@ -66,7 +66,8 @@ def weights_equation(request: Request) -> Equation:
     sde, kind = request.sde, type(payoffs[0])
     require(
         {
-            "a MultiAsset model": request.has_prices and sde.assets == sde.dimension > 1,
+            "a MultiAsset model of two assets or more": request.has_prices
+            and sde.assets == sde.dimension > 1,
             "a Basket": all(isinstance(payoff.on, Basket) for payoff in payoffs),
             "no barrier": request.barrier is None,
             "positive prices": request.state.all(),

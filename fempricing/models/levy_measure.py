@@ -23,6 +23,7 @@ _OWN, _OVERALL = 1e-8, 1e-14
 """A panel's interpolant may miss by this part of its own mass, or by this part of all."""
 _MOST_PANELS = 6000
 _NEGLIGIBLE = 1e-17
+_LARGEST_EXPONENT = 640
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +156,10 @@ class Measure:
     def _tail(self, power: float) -> tuple[Array, Array]:
         edges, zero = self.edges, int(np.searchsorted(self.edges, 0.0))
         nodes = _points(edges[:-1], edges[1:], _NODES)
-        density = np.exp(self.log_density + self.tilt * nodes)
+        density = np.exp(self.log_density + (self.tilt + power) * nodes)
+        if power:
+            edges, density = _narrowed(edges, density)
+            density *= np.exp(-power * _points(edges[:-1], edges[1:], _NODES))
         atoms = np.zeros(len(edges))
         for size, rate in self.atoms:
             atoms[np.searchsorted(edges, size)] += rate * math.exp(self.tilt * size)
@@ -169,6 +173,20 @@ class Measure:
 
 def _points(lower: Array, upper: Array, reference: Array) -> Array:
     return lower[:, None] + (upper - lower)[:, None] * (reference + 1) / 2
+
+
+def _narrowed(edges: Array, values: Array) -> tuple[Array, Array]:
+    """On upward panels so narrow that a factor eᶻ does not blow up a series' rounding errors."""
+    if edges[-1] > _LARGEST_EXPONENT:
+        raise ValueError(
+            f"the upward jumps reach {edges[-1]:.0f} in the logarithm, so their exponential double "
+            "tail overflows"
+        )
+    finer = np.union1d(edges, np.arange(2.0, edges[-1] - 0.1, 2.0) + 0.01)
+    owners = np.searchsorted(edges, finer[:-1], side="right") - 1
+    nodes = _points(finer[:-1], finer[1:], _NODES) - edges[owners, None]
+    terms = legendre.legvander(2 * nodes / np.diff(edges)[owners, None] - 1, len(_NODES) - 1)
+    return finer, np.einsum("pqa,pa->pq", terms, (values @ _TO_SERIES.T)[owners])
 
 
 def _integrated(edges: Array, density: Array, atoms: Array, power: float) -> Array:

@@ -22,7 +22,8 @@ class Carrier:
     """u → ∫ capacity·factor·u(move(x)) φᵢ over the given cells, for factor(x, move(x)).
 
     A point that is moved out of the mesh stops on its boundary. An `exact` rule is dearer, and
-    suits a map that is far from linear on a cell.
+    suits a map that is far from linear on a cell. It follows the map beyond the mesh's bounding
+    box to find where that is left, and then moves points onto the box.
     """
 
     def __init__(
@@ -42,6 +43,8 @@ class Carrier:
         else:
             volumes = np.abs(invert(jacobian)[1])
         moved = move(x)
+        if exact:
+            moved = np.clip(moved, mesh.points.min(1)[:, None], mesh.points.max(1)[:, None])
         self._weights = rule.weights * volumes * system.problem.capacity_at(x)
         self._weights *= factor(x, moved) if factor else 1
         self._here = _Samples(space, rule.cells, rule.reference)

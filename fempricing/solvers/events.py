@@ -23,11 +23,14 @@ def updated(event: Event, x: Array, u: Array) -> Array:
     return evaluate(name, lambda x: event.update(x, u[0]), x)[None]
 
 
+def free_origins(event: Event, x: Array) -> Array:
+    name = f"the origin at t = {event.time:g}"
+    return evaluate(name, event.origin, x, shape=(len(x),)).reshape(len(x), -1)
+
+
 def moved_points(event: Event, mesh: Mesh, x: Array) -> Array:
     """The origins of x, flattened. One beyond the mesh's bounding box is moved onto it."""
-    name = f"the origin at t = {event.time:g}"
-    moved = evaluate(name, event.origin, x, shape=(len(x),)).reshape(len(x), -1)
-    return np.clip(moved, mesh.points.min(1)[:, None], mesh.points.max(1)[:, None])
+    return np.clip(free_origins(event, x), mesh.points.min(1)[:, None], mesh.points.max(1)[:, None])
 
 
 def origins(event: Event, mesh: Mesh, x: Array) -> tuple[Indices, Array]:

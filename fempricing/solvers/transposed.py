@@ -13,7 +13,7 @@ import numpy as np
 
 from fempricing.forms.problem import Event, Shift
 from fempricing.solvers.carrier import Carrier
-from fempricing.solvers.events import after, moved_points, origins, updated
+from fempricing.solvers.events import after, free_origins, moved_points, origins, updated
 from fempricing.solvers.projection import moments
 from fempricing.solvers.rates import MassSolver
 from fempricing.solvers.system import System
@@ -55,8 +55,9 @@ def goal_before(
         return (high - low) / (2 * nudge or 1)
 
     def carried(z: Array, factor: Any) -> Array:
-        every, move = np.arange(len(space.dofs)), partial(moved_points, event, space.mesh)
-        return Carrier(system, every, move, factor, not isinstance(event, Shift)).transposed(z)
+        exact = not isinstance(event, Shift)
+        move = partial(free_origins, event) if exact else partial(moved_points, event, space.mesh)
+        return Carrier(system, np.arange(len(space.dofs)), move, factor, exact).transposed(z)
 
     if event.origin and (state is None or isinstance(event, Shift)):
 

@@ -29,9 +29,10 @@ def evaluate(
             ):  # np.where evaluates both branches; the result is checked
                 result = function(x, *time)
         except (TypeError, ValueError, IndexError) as error:
+            count = 2 if name.count(",") == 2 else len(time)
             raise ValueError(
                 f"{name} failed on an array of points, shape {x.shape}: {error}. "
-                f"It gets {'two arguments' if time else 'one argument'}. "
+                f"It gets {('one argument', 'two arguments', 'three arguments')[count]}. "
                 "It must work on whole arrays (np.maximum and np.where, not max and if)."
             ) from error
     try:

@@ -53,15 +53,46 @@ def test_it_is_exact_for_assets_that_move_as_one(exact, holds, jumps):
     holds(prices, exact(fp.BlackScholes(0.25, 0.03, jumps=jumps), 100, *table))
 
 
+@pytest.mark.parametrize(
+    "vol",
+    [lambda s, t: 0.15 + 0.4 * np.exp(-8 * t), lambda s, t: 0.2 + 0.15 * np.tanh((100 - s) / 10)],
+    ids=["term structure", "skew"],
+)
+def test_the_table_of_variances_serves_short_and_long_maturities(vol):
+    table, on = ([105], [0.1, 5]), fp.Basket([1, 0])
+    model = fp.MultiAsset([vol, 0.2], 0)
+    prices = fp.forward_prices(model, (100, 90), *table, on=on, method="projection")
+    assert_allclose(prices.value, fp.forward_prices(fp.LocalVol(vol), 100, *table).value, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("vols", "corr", "maturity", "gap"),
+    [([0, 0.6], 0, 5, 1e-3), ([0.1, 0.5], -0.5, 1, 5e-3), ([0.2, 0.4], -0.7, 1, 2e-2)],
+)
+def test_an_index_with_a_floor(exact, vols, corr, maturity, gap):
+    """A riskless asset, or one that rises as the other falls, keeps low levels out of reach."""
+    table, on = (
+        (fp.MultiAsset(vols, corr), (100, 100), [85, 100], [maturity]),
+        fp.Basket([0.5, 0.5]),
+    )
+    prices = fp.forward_prices(*table, on=on, method="projection")
+    assert_allclose(prices.value, exact(*table, on=on), gap)
+
+
+def test_assets_that_offset_each_other_are_refused():
+    model, on = fp.MultiAsset(np.linspace(0.1, 0.5, 10), -0.1), fp.Basket([0.1] * 10)
+    with pytest.raises(ValueError, match="assets that move together"):
+        fp.forward_prices(model, [100] * 10, 100, 1, on=on, method="projection")
+
+
 def test_it_keeps_the_forward_of_assets_with_different_yields():
     model, spots, on = index(8)
     table, terms = (model, spots, [90, 110], [0.5, 2]), {"on": on, "method": "projection"}
     calls, puts = (fp.forward_prices(*table, payoff=kind, **terms) for kind in (fp.Call, fp.Put))
     t = calls.maturities[:, None]
     held = np.exp(-t * model.dividend_yields) @ (spots * on.weights)
-    assert_allclose(
-        calls.value - puts.value, held[:, None] - np.exp(-0.03 * t) * [90, 110], atol=1e-4
-    )
+    forward = held[:, None] - np.exp(-0.03 * t) * [90, 110]
+    assert np.all(np.abs(calls.value - puts.value - forward) <= calls.error + puts.error)
 
 
 def test_it_is_never_chosen_unasked():

@@ -9,6 +9,7 @@ PLAIN = fp.BlackScholes(0.2, 0.03)
 GOOD = {"model": PLAIN, "spot": 100, "strikes": [90, 110], "maturities": [0.5, 1]}
 AMERICAN = fp.Option(fp.Put(100), 1, fp.American())
 ABSORBED = fp.Diffusion(lambda x, t: [0], lambda x, t: [[400]], 0.03, [(60, np.inf)])
+FADING = fp.VolSurface([80, 120], [0, 0.01], [[0.4, 0.1], [0.25, 0.25]])
 SKEWED = fp.MultiAsset([lambda s, t: 0.1 + 10 / (s + 10), 0.2], 0.3)
 
 
@@ -30,6 +31,7 @@ SKEWED = fp.MultiAsset([lambda s, t: 0.1 + 10 / (s + 10), 0.2], 0.3)
         ({"strikes": "100"}, "strikes"),
         ({"maturities": [1, -0.5]}, "maturities.*-0.5"),
         ({"maturities": np.linspace(0.1, 1, 3000)}, "too many"),
+        ({"maturities": [0.1 + 0.2 - 0.3, 1]}, "too short to share a mesh"),
         ({"rtol": -1}, "rtol"),
         ({"barrier": 80}, "KnockOut or a KnockIn"),
         ({"method": "dupir"}, "Did you mean 'dupire'"),
@@ -59,6 +61,7 @@ def test_no_density_prices_a_contract_that_depends_on_the_path(payoff):
 @pytest.mark.parametrize(
     ("model", "weights", "message"),
     [
+        (fp.MultiAsset([FADING, 0.2], 0.3), [[0.5, 0.5]], "volatilities that do not depend"),
         (SKEWED, [[0.5, 0.5]], "volatilities that do not depend on the prices"),
         (fp.MultiAsset([0.2, 0.2], 0.3), [[0.5, 0.2, 0.3]], "3 weights"),
         (fp.MultiAsset([0.2, 0.2], 0.3), [], "weights"),

@@ -52,6 +52,20 @@ def test_a_known_clock_scales_the_noise_and_not_the_rate(exact, holds, vol, jump
     holds(prices, truth, 1e-8)
 
 
+@pytest.mark.parametrize("jumps", [fp.Kou(1, 0.5, 1.5, 3), fp.Kou(1, 0.5, 1.2, 0.5)])
+def test_heavy_upward_jumps(exact, holds, jumps):
+    table = 100, [80, 120], [0.1, 2]
+    prices = fp.forward_prices(fp.TimeChangedLevy(0.1, jumps, 1, 0.05), *table, payoff=fp.Put)
+    holds(prices, exact(fp.BlackScholes(0.1, 0.05, jumps=jumps), *table, payoff=fp.Put), 1e-8)
+
+
+def test_a_clock_that_runs_for_a_short_spell(exact, holds):
+    jumps = fp.CGMY(0.1, 5, 8, 1.3)
+    model = fp.TimeChangedLevy(0, jumps, lambda s, t: 5.0 * ((t > 0.1) & (t < 0.3)))
+    truth = exact(fp.BlackScholes(0, jumps=jumps), 100, STRIKES, [1])
+    holds(fp.forward_prices(model, 100, STRIKES, 1), truth, 1e-8)
+
+
 def test_a_local_activity_is_a_local_double_tail(holds):
     """The two classes integrate the tail in different ways."""
     twin = fp.Semimartingale(
@@ -83,6 +97,9 @@ def test_a_local_activity_agrees_with_simulated_paths():
         (fp.Semimartingale(0.2, lambda z, s, t: -kou_tail(z, s, t)), "must not be negative"),
         (fp.Semimartingale(0.2, lambda z, s, t: np.abs(z) ** -0.5), "infinite variation"),
         (fp.Semimartingale(0.2, lambda z, s, t: np.nan * z), "double_tail.* nan"),
+        (fp.Semimartingale(0.2, lambda z: z), "It gets three arguments"),
+        (fp.Semimartingale(lambda s, t: 0.004 * s), "no martingale"),
+        (fp.TimeChangedLevy(0.2, fp.Kou(1, 0.5, 1.01, 3), 1), "double tail overflows"),
         (fp.TimeChangedLevy(0.2, KOU, lambda s, t: 0.5 - t), "activity.* must not be negative"),
     ],
 )

@@ -55,6 +55,15 @@ def test_the_identity_holds_to_round_off(scheme, varies, d):
 
 
 @fixed
+def test_the_identity_holds_for_an_origin_that_leaves_the_domain():
+    event = fp.Event(0.06, lambda x, u: u, lambda x: x + 0.3)
+    own = replace(problem(1, False), events=[event])
+    choices = {"degree": 2, "cells": 12, "scheme": "bdf2", "steps": 10, "rtol": 1e-12}
+    found, backward = fp.state_prices(own, 0.6, **choices), fp.solve(own, 0.6, **choices)
+    assert abs(found.prices.value.item() - backward.value.item()) < 1e-12
+
+
+@fixed
 def test_one_march_serves_every_maturity():
     """A maturity m is a condition imposed at horizon − m, so time-dependent data shift with it."""
 
