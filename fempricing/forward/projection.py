@@ -27,7 +27,7 @@ from fempricing.support.arrays import Array
 
 APPROXIMATION = (
     "Markovian projection, which `error` does not cover. On indices of 3 and 30 assets over up to "
-    "5 years, it was within 0.13% of Monte Carlo at the money, and within 4.4% about two standard "
+    "5 years, it was within 0.13% of Monte Carlo at the money, and within 4.5% about two standard "
     "deviations out of it. With negative correlations it has been 2% off at the money"
 )
 _NODES, _TIMES, _MOST_NODES = 11, 5, (100, 25)
