@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fempricing.adaptation.attempts import Attempts
 from fempricing.adaptation.estimate import Estimate, calibrated, estimate
 from fempricing.adaptation.estimators import as_estimator
 from fempricing.adaptation.goal import Goal
@@ -17,15 +18,7 @@ from fempricing.adaptation.strategies import Remeshing
 from fempricing.adaptation.strategies.base import StuckError
 from fempricing.adaptation.trial import Trial
 from fempricing.forms.problem import Problem
-from fempricing.meshing.remeshing import RemeshError
-from fempricing.solvers.system import Deadline, OutOfTimeError
 from fempricing.support.arrays import Array
-
-MOST_ITERATIONS = 60
-GRACE = 2.0
-"""Seconds for which the first solve is not hurried, however small the budget."""
-PATIENCE = 8
-"""Iterations without a better result after which the loop gives up."""
 
 
 @dataclass(frozen=True)
@@ -40,41 +33,30 @@ class Outcome:
 
 
 def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: float) -> Outcome:
-    """Refine until the estimate is within the goal's tolerance, or a budget is spent.
-
-    The first solve always finishes, so that there is a result to return.
-    """
+    """Refine until the estimate is within the goal's tolerance, or a budget is spent."""
     options = options.completed()
     plan, planned = first_discretisation(problem, options, goal), options.strategy.planned
-    history: list[Iteration] = []
-    best: tuple[Estimate, Iteration, int] | None = None
+    attempts: Attempts[Estimate] = Attempts(options, started)
+    history = attempts.history
     result: Estimate | None = None
-    accuracy, obstacle = None, ""
-    deadline = Deadline(started + max(options.max_seconds, GRACE), binding=False)
-    try:
+    accuracy = None
+    with attempts.until_stopped():
         while True:
             if goal.frame:
                 for mesh in plan.meshes:
                     mesh.chart = goal.frame.chart.name, goal.frame.name
-            latest = estimate(plan, goal, accuracy, deadline)
+            latest = estimate(plan, goal, accuracy, attempts.deadline)
             result = calibrated(latest, result) if result and options.verify else latest
             # Below the rounding error, aim for what can be had.
             target = np.maximum(goal.tolerance(result.value), 10 * result.shares.rounding + 1e-300)
             slabs = _slabs(result, goal, target, options)
-            history.append(record := _record(result, goal, started, slabs * options.keep))
-            if options.progress:
-                options.progress(record)
-            regardless = len(history) <= planned + 1 or not options.verify
-            if best is None or regardless or record.excess < best[1].excess:
-                best = (result, record, len(history))
+            record = _record(result, goal, started, slabs * options.keep)
+            attempts.add(result, record, regardless=len(history) <= planned or not options.verify)
             if len(history) > planned and (record.excess <= 1 or (planned and not options.verify)):
                 break
-            if len(history) >= min(MOST_ITERATIONS, best[2] + PATIENCE):
-                raise StuckError("refinement no longer reduces the estimate")
-            if (deadline := Deadline(started + options.max_seconds)).passed:
-                raise OutOfTimeError
+            attempts.go_on()
             previous, accuracy = accuracy, float(np.min(target / goal.weights))
-            affordable = np.inf if planned else affordable_dofs(history, options.max_seconds)
+            affordable = np.inf if planned else attempts.affordable_dofs
             improvement = Improvement(
                 plan, result.value, result.shares, goal, options, affordable, result, slabs
             )
@@ -90,16 +72,7 @@ def meet_tolerance(problem: Problem, goal: Goal, options: Options, started: floa
                         raise  # otherwise the inner iterations get a try at the new accuracy
                     if not _loose(result, target):
                         raise
-    except StuckError as reason:
-        obstacle = str(reason) if options.verify or planned else ""  # else that was the aim
-    except (OverflowError, RemeshError) as error:
-        if best is None:
-            raise
-        obstacle = f"the next mesh failed: {error}"
-    except OutOfTimeError:
-        obstacle = f"max_seconds={options.max_seconds:g} was reached"
-    assert best is not None
-    return Outcome(best[0], best[1], tuple(history), options, obstacle)
+    return Outcome(attempts.result, attempts.record, tuple(history), options, attempts.obstacle)
 
 
 def _slabs(result: Estimate, goal: Goal, target: Array, options: Options) -> tuple[Slab, ...]:
@@ -125,13 +98,6 @@ def _record(result: Estimate, goal: Goal, started: float, slabs: tuple[Slab, ...
         time.perf_counter() - started,
         slabs,
     )
-
-
-def affordable_dofs(history: list[Iteration], max_seconds: float) -> float:
-    """A factorisation cannot be interrupted, so none is begun that would end far too late."""
-    last = history[-1]
-    spent = last.seconds - (history[-2].seconds if len(history) > 1 else 0)
-    return 1.5 * last.dofs * max((max_seconds - last.seconds) / spent, 0) ** 0.85
 
 
 def _loose(result: Estimate, target: Array) -> bool:

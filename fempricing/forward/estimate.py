@@ -98,8 +98,7 @@ def _lifted(state: Array, space: Space, rich: Space) -> Array:
 
 
 def _located(plan: Discretisation, points: Array) -> tuple[Indices, Array]:
-    vertices = plan.mesh.points
-    return plan.mesh.locate(np.clip(points.T, vertices.min(axis=1), vertices.max(axis=1)).T)
+    return plan.mesh.locate(plan.mesh.clipped(points))
 
 
 def early_influences(plan: Discretisation, points: Array, maturities: Array) -> Array:

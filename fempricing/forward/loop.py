@@ -9,10 +9,10 @@ from functools import reduce
 import numpy as np
 
 from fempricing.adaptation import ErrorShares, Iteration
+from fempricing.adaptation.attempts import Attempts
 from fempricing.adaptation.discretisation import Discretisation
 from fempricing.adaptation.goal import Goal
 from fempricing.adaptation.improvement import Remedies, is_wanting
-from fempricing.adaptation.loop import GRACE, MOST_ITERATIONS, PATIENCE, affordable_dofs
 from fempricing.adaptation.options import Options
 from fempricing.adaptation.start import first_discretisation
 from fempricing.adaptation.stepping import first_steps
@@ -22,10 +22,10 @@ from fempricing.forward.equation import Equation, Reader
 from fempricing.forward.estimate import Pass, Reading, solve_pass
 from fempricing.forward.indicators import indicators
 from fempricing.solvers.space import Space
-from fempricing.solvers.system import Deadline, OutOfTimeError
+from fempricing.solvers.system import Deadline
 from fempricing.support.arrays import Array
 
-_QUADRATURE = 0.01
+QUADRATURE = 0.01
 """The part of the tolerance that is left to a readout's quadrature."""
 _DENSITY_DIGITS = (0, 4, 5, 15), (0, 4.35, 5, 14.2)
 _NEAR_MISS, _HIGHEST_DEGREE = 10.0, 8
@@ -103,7 +103,7 @@ class _Part:
         self._stale = True
 
     def _reader_for(self, plan: Discretisation, least: float) -> Reader:
-        return self._equation.reader(plan, _QUADRATURE * least)
+        return self._equation.reader(plan, QUADRATURE * least)
 
     def _first_plan(self, options: Options) -> Discretisation:
         """Each leg's steps are in proportion to the time since the last kink."""
@@ -160,39 +160,18 @@ class _Part:
 
 def meet_tolerance(equations: Sequence[Equation], demand: Demand) -> Outcome:
     """Refine until the estimate is within the tolerance, or a budget is spent."""
-    options, parts = demand.options, [_Part(equation, demand) for equation in equations]
-    history: list[Iteration] = []
-    best: tuple[list[Pass], Iteration, int] | None = None
-    deadline = Deadline(demand.started + max(options.max_seconds, GRACE), binding=False)
-    obstacle = ""
-    try:
+    parts = [_Part(equation, demand) for equation in equations]
+    attempts: Attempts[list[Pass]] = Attempts(demand.options, demand.started)
+    with attempts.until_stopped():
         while True:
             for part in parts:
-                part.solve(deadline)
-            history.append(record := _record(parts, demand))
-            if options.progress:
-                options.progress(record)
-            if best is None or record.excess < best[1].excess:
-                best = [part.found for part in parts], record, len(history)
+                part.solve(attempts.deadline)
+            attempts.add([part.found for part in parts], record := _record(parts, demand))
             if record.excess <= 1:
                 break
-            if len(history) >= min(MOST_ITERATIONS, best[2] + PATIENCE):
-                raise StuckError("refinement no longer reduces the estimate")
-            if (deadline := Deadline(demand.started + options.max_seconds)).passed:
-                raise OutOfTimeError
-            _improve(
-                parts, record.tolerance / len(parts), affordable_dofs(history, options.max_seconds)
-            )
-    except StuckError as reason:
-        obstacle = str(reason)
-    except OverflowError as error:
-        if best is None:
-            raise
-        obstacle = f"the next mesh failed: {error}"
-    except OutOfTimeError:
-        obstacle = f"max_seconds={options.max_seconds:g} was reached"
-    assert best is not None
-    return Outcome(best[0], best[1], tuple(history), obstacle)
+            attempts.go_on()
+            _improve(parts, record.tolerance / len(parts), attempts.affordable_dofs)
+    return Outcome(attempts.result, attempts.record, tuple(attempts.history), attempts.obstacle)
 
 
 def _improve(parts: list[_Part], target: Array, affordable: float) -> None:

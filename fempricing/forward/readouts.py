@@ -97,8 +97,7 @@ class PointSums(Readout):
         self.share = 1.0 if owners is None else 0.05
         """Of the cells' largest errors, which mostly cancel in an integral."""
         self._owners = np.arange(len(weights)) if owners is None else owners
-        box = mesh.points.min(axis=1)[:, None], mesh.points.max(axis=1)[:, None]
-        cells, self._reference = mesh.locate(np.clip(points, *box))
+        cells, self._reference = mesh.locate(mesh.clipped(points))
         self._cells, self._weights = np.maximum(cells, 0), weights * (cells >= 0)
         self.gain = self._summed(np.abs(self._weights))
 

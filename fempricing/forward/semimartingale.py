@@ -99,7 +99,13 @@ class Semimartingale(Effective):
                 "double_tail(z, S, t)",
                 np.array(np.broadcast_arrays(z, forward(t) * np.exp(x))),
             )
-            values = evaluate(name, lambda own, t: given(own[0], own[1], t), points, t)
+            values = evaluate(
+                name,
+                lambda own, t: given(own[0], own[1], t),
+                points,
+                t,
+                arguments="three arguments",
+            )
             require(
                 name, values >= -1e-12 * values.max(), "it must not be negative", values, points, t
             )

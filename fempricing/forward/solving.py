@@ -70,6 +70,11 @@ class Sheet:
         return atol + self.rtol * np.abs(values)
 
     @property
+    def least(self) -> float:
+        """A guess at the smallest tolerance, before any value is known."""
+        return float(self.allowed(1e-4 * self.scales).min())
+
+    @property
     def solved(self) -> Array:
         """The maturities that need an equation, rising. Those that differ by rounding are one."""
         times = np.unique(self.maturities[self.maturities > 0])
@@ -80,20 +85,22 @@ class Sheet:
         places = np.searchsorted(self.solved, self.maturities)
         return np.where(self.maturities[:, None] > 0, rows[places], today)
 
+    def spread_shares(self, shares: ErrorShares) -> ErrorShares:
+        return ErrorShares(*(self.spread(share) for _, share in shares.items()))
+
     def solve(self, equations: Sequence[Equation], today: Array) -> Outcome:
         """`today` has the values at maturity zero. The records come back in the user's rows."""
 
         def completed(record: Iteration) -> Iteration:
             value = self.spread(record.value, today)
-            shares = record.shares.combined(record.shares, lambda share, _: self.spread(share))
+            shares = self.spread_shares(record.shares)
             return replace(record, value=value, shares=shares, tolerance=self.allowed(value))
 
         options = self.options.completed()
         if (report := options.progress) is not None:
             options = replace(options, progress=lambda record: report(completed(record)))
-        least = float(self.allowed(1e-4 * self.scales).min())
         demand = Demand(
-            self.allowed, least, _TIGHTER * self.tolerance.relative, options, self.started
+            self.allowed, self.least, _TIGHTER * self.tolerance.relative, options, self.started
         )
         found = meet_tolerance(equations, demand)
         return replace(

@@ -22,6 +22,7 @@ from fempricing.forward import contracts
 from fempricing.forward.density import DensityReader, density_equation
 from fempricing.forward.equation import Equation, Reader
 from fempricing.forward.estimate import Pass
+from fempricing.forward.loop import QUADRATURE
 from fempricing.forward.readouts import Loads, PointSums, Readout, Scaled
 from fempricing.forward.request import InapplicableError, NoEquationError, common_strikes
 from fempricing.forward.result import ForwardPrices, warn_unless_converged
@@ -43,7 +44,6 @@ if TYPE_CHECKING:
 
 _METHOD = "density"
 _MONEYNESS = (0.9, 1.0, 1.1)
-_QUADRATURE = 0.01
 
 Payoffs = list[Any]
 
@@ -88,9 +88,9 @@ class StatePrices:
             scales=self._subject.scales(own),
             started=time.perf_counter(),
         )
-        allowed = _QUADRATURE * float(sheet.allowed(1e-4 * sheet.scales).min())
+        allowed = QUADRATURE * sheet.least
         found = self._pass.read(self._subject.reader(own, self._pass.plan, allowed))
-        shares = found.shares.combined(found.shares, lambda share, _: sheet.spread(share))
+        shares = sheet.spread_shares(found.shares)
         kept = {name: getattr(self.prices, name) for name in ("method", "settings", "dofs")}
         prices = replace(sheet.known(sheet.spread(found.value), shares), **kept)
         return warn_unless_converged(prices, "the mesh was refined for other `payoffs`")

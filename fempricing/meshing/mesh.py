@@ -159,6 +159,10 @@ class Mesh:
         margin = (upper - lower) * (ON_BOUNDARY if self.order == 1 else 0.2)
         return BoxTree(lower - margin, upper + margin)
 
+    def clipped(self, points: Array) -> Array:
+        """The points (d, n), with any beyond the bounding box moved onto it."""
+        return np.clip(points, self.points.min(axis=1)[:, None], self.points.max(axis=1)[:, None])
+
     def locate(self, points: Array) -> tuple[Indices, Array]:
         """Each point's cell (−1 if it is outside the mesh) and reference coordinates there.
 

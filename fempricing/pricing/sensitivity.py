@@ -269,8 +269,7 @@ def _framed(field: FramedField, stencil: Stencil, shifted: list[Array]) -> Array
     values = []
     for own, mesh, step, x in zip(neighbours, slope.meshes, stencil.steps, shifted, strict=True):
         space, points = base if mesh is base.mesh else Space(mesh, base.degree), own.frame.points(x)
-        box = mesh.points.min(axis=1)[:, None], mesh.points.max(axis=1)[:, None]
-        where, state = mesh.locate(np.clip(points, *box)), u + step * slope.state
+        where, state = mesh.locate(mesh.clipped(points)), u + step * slope.state
         if (where[0] < 0).any():
             raise NotDifferentiableError(_ACROSS)
         if plan.problem.constrained:

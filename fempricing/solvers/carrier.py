@@ -42,9 +42,7 @@ class Carrier:
             volumes = system.assembler.dx.sum(axis=1)[rule.cells] / mesh.cell.quadrature(2)[1].sum()
         else:
             volumes = np.abs(invert(jacobian)[1])
-        moved = move(x)
-        if exact:
-            moved = np.clip(moved, mesh.points.min(1)[:, None], mesh.points.max(1)[:, None])
+        moved = mesh.clipped(move(x)) if exact else move(x)
         self._weights = rule.weights * volumes * system.problem.capacity_at(x)
         self._weights *= factor(x, moved) if factor else 1
         self._here = _Samples(space, rule.cells, rule.reference)

@@ -30,7 +30,7 @@ def free_origins(event: Event, x: Array) -> Array:
 
 def moved_points(event: Event, mesh: Mesh, x: Array) -> Array:
     """The origins of x, flattened. One beyond the mesh's bounding box is moved onto it."""
-    return np.clip(free_origins(event, x), mesh.points.min(1)[:, None], mesh.points.max(1)[:, None])
+    return mesh.clipped(free_origins(event, x))
 
 
 def origins(event: Event, mesh: Mesh, x: Array) -> tuple[Indices, Array]:

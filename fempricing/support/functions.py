@@ -16,10 +16,12 @@ def evaluate(
     *time: Any,
     shape: tuple[int, ...] = (),
     absent: float | None = None,
+    arguments: str = "",
 ) -> Array:
     """`function(x, *time)`, or a constant, as finite numbers of shape `shape + x.shape[1:]`.
 
-    `absent` is an infinity that is allowed too.
+    `absent` is an infinity that is allowed too. `arguments` says what the user's function gets, if
+    `function` wraps one that takes others.
     """
     result = function
     if callable(function):
@@ -29,10 +31,9 @@ def evaluate(
             ):  # np.where evaluates both branches; the result is checked
                 result = function(x, *time)
         except (TypeError, ValueError, IndexError) as error:
-            count = 2 if name.count(",") == 2 else len(time)
             raise ValueError(
                 f"{name} failed on an array of points, shape {x.shape}: {error}. "
-                f"It gets {('one argument', 'two arguments', 'three arguments')[count]}. "
+                f"It gets {arguments or ('two arguments' if time else 'one argument')}. "
                 "It must work on whole arrays (np.maximum and np.where, not max and if)."
             ) from error
     try:
